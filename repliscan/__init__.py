@@ -1,0 +1,38 @@
+"""Replicability analysis of GWAS summary statistics."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from repliscan.errors import DataError, RepliscanError, UsageError
+from repliscan.version import __version__
+
+if TYPE_CHECKING:
+    from repliscan.pipeline.result import Result
+    from repliscan.pipeline.run import run
+    from repliscan.stats.fit import Fit
+    from repliscan.stats.replicate import replicate
+
+__all__ = [
+    "DataError",
+    "Fit",
+    "RepliscanError",
+    "Result",
+    "UsageError",
+    "__version__",
+    "replicate",
+    "run",
+]
+
+# Imported on first use, so that `repliscan --help` does not wait for numpy and pyarrow.
+_HOMES = {
+    "Fit": "repliscan.stats.fit",
+    "Result": "repliscan.pipeline.result",
+    "replicate": "repliscan.stats.replicate",
+    "run": "repliscan.pipeline.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'repliscan' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

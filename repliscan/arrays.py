@@ -1,0 +1,17 @@
+"""Names for the array types that pass between packages."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Keys = NDArray[np.uint64]
+
+
+def slices(length: int, size: int = 1 << 17) -> Iterator[slice]:
+    """Cut a long axis into pieces whose temporaries stay in the processor's cache."""
+    return (slice(start, min(start + size, length)) for start in range(0, length, size))

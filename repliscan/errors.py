@@ -1,0 +1,36 @@
+"""What we tell the user: errors that stop a run, and warnings that do not."""
+
+from dataclasses import dataclass
+
+
+class RepliscanError(ValueError):
+    """An expected failure. Its message is one line with the cause and the remedy."""
+
+    exit_status = 1
+
+
+class DataError(RepliscanError):
+    """An input or output cannot be used."""
+
+
+class UsageError(RepliscanError):
+    """The options are out of range or contradict each other."""
+
+    exit_status = 2
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning. Pipelines match on `code`, so a code is never renamed."""
+
+    code: str
+    message: str
+    refuses: bool = False  # stops the run unless it is forced
+
+
+def enforce(cautions: list[Caution], force: bool) -> list[Caution]:
+    """Raise the first refusal; when forced, let it through as a warning."""
+    for caution in cautions:
+        if caution.refuses and not force:
+            raise DataError(f"{caution.message} To run anyway, add --force.")
+    return cautions

@@ -1,0 +1,1 @@
+"""The methods of the appendix "Competing methods" of Lei, Li and Cao."""

@@ -1,0 +1,89 @@
+"""IDR: a two-component Gaussian copula on the ranks, fitted as the idr package fits it."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from repliscan.arrays import Floats, Ints
+from repliscan.errors import Caution
+from repliscan.stats.fit import Fit
+from repliscan.stats.settings import Settings
+from repliscan.stats.stepup import lfdr_qvalues, ranks
+
+_TOLERANCE = 1e-3
+_MAX_ROUNDS = 31
+_MAX_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Copula:
+    """The reproducible component; the other is standard normal. The defaults are the start."""
+
+    share: float = 0.05
+    mu: float = 2.5
+    sigma: float = 1.0
+    rho: float = 0.3
+
+    def latent(self, quantiles: Floats) -> Floats:
+        """G⁻¹, by interpolation."""
+        spread = 6.5 * self.sigma
+        z = np.linspace(min(-6.5, self.mu - spread), max(6.5, self.mu + spread), 4000)
+        cdf = self.share * ndtr((z - self.mu) / self.sigma) + (1 - self.share) * ndtr(z)
+        return np.interp(quantiles, cdf, z)
+
+    def expect(self, z: Floats) -> tuple[Floats, float]:
+        """The log odds that each SNP is reproducible, and the log-likelihood."""
+        a, b = (z - self.mu) / self.sigma
+        rest = 1 - self.rho**2
+        signal = np.log(self.share / (self.sigma**2 * np.sqrt(rest)))
+        signal = signal - (a * a - 2 * self.rho * a * b + b * b) / (2 * rest)
+        noise = np.log1p(-self.share) - (z * z).sum(axis=0) / 2
+        total = np.logaddexp(signal, noise).sum() - z.shape[1] * np.log(2 * np.pi)
+        return signal - noise, float(total)
+
+    @classmethod
+    def maximise(cls, z: Floats, log_odds: Floats) -> "Copula":
+        """The limits only keep a degenerate fit finite."""
+        weight = expit(log_odds) + 1e-300
+        mass = weight.sum()
+        mu = float(weight @ z.sum(axis=0) / (2 * mass))
+        a, b = z - mu
+        variance = max(float(weight @ (a * a + b * b) / (2 * mass)), 1e-6)
+        rho = float(np.clip(weight @ (a * b) / (variance * mass), -0.999, 0.999))
+        return cls(float(np.clip(mass / len(weight), 1e-9, 1 - 1e-9)), mu, variance**0.5, rho)
+
+
+def idr(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+    m = len(p)
+    rank = np.array([ranks(-column) - 1 for column in p.T])
+    quantiles = np.arange(1, m + 1) / (m + 1)
+    copula, previous, converged = Copula(), None, False
+    z = copula.latent(quantiles)[rank]
+    for _ in range(_MAX_ROUNDS):
+        copula, log_odds = _fit_to_latent(copula, z)
+        z = copula.latent(quantiles)[rank]
+        log_likelihood = copula.expect(z)[1]
+        if converged := _settled(previous, log_likelihood):
+            break
+        previous = log_likelihood
+    local = expit(-log_odds)
+    message = f"IDR had not converged after {_MAX_ROUNDS} rounds. Prefer --method pairwise."
+    cautions = [] if converged else [Caution("not_converged", message)]
+    details = {"copula": asdict(copula), "converged": converged}
+    return Fit("idr", settings.alpha, lfdr_qvalues(local), local, {}, details, cautions)
+
+
+def _fit_to_latent(copula: Copula, z: Floats) -> tuple[Copula, Floats]:
+    log_odds, previous = copula.expect(z)[0], None
+    for _ in range(_MAX_STEPS):
+        copula = Copula.maximise(z, log_odds)
+        next_odds, log_likelihood = copula.expect(z)
+        if _settled(previous, log_likelihood):
+            break
+        log_odds, previous = next_odds, log_likelihood
+    return copula, log_odds
+
+
+def _settled(old: float | None, new: float) -> bool:
+    return old is not None and abs(new - old) < _TOLERANCE * (1 + abs(new))

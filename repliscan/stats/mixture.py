@@ -1,0 +1,98 @@
+"""EM with PAVA for the mixture over hidden states (Lei, Li and Cao, "EM algorithm for MLE").
+
+Two things are added to the appendix, without which the FDR is not controlled: f is zero above
+`grid.null_above`, which imposes (C1), and the near-miss states get pseudo-counts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from repliscan.arrays import Floats
+from repliscan.stats.grid import Grid
+from repliscan.stats.likelihood import Likelihood
+from repliscan.stats.squarem import climb
+from repliscan.stats.states import States
+
+PSEUDO_COUNT = 2.0
+TOLERANCE = 1e-5  # in total log-likelihood, where a difference of 0.5 is one standard error
+MAX_ITERATIONS = 10_000
+# Keeps an emptied state or cell at a weight that a product of ten of them can still carry.
+_FLOOR = 1e-25
+
+
+@dataclass(frozen=True)
+class Mixture:
+    grid: Grid
+    states: States
+    xi: Floats  # (kinds, 2ⁿ); see States
+    densities: Floats  # (studies, cells): the height of each f̂
+    log_likelihood: float
+    objective: tuple[float, ...]  # the penalised log-likelihood as the fit went on
+    iterations: int
+    converged: bool
+
+
+class EM:
+    """One EM step, as a map from a flat vector of ξ and f to the next."""
+
+    def __init__(
+        self, likelihood: Likelihood, grid: Grid, states: States, fixed_xi: Floats | None = None
+    ) -> None:
+        self.likelihood, self.grid, self.states, self.fixed_xi = likelihood, grid, states, fixed_xi
+        self.pseudo_counts = PSEUDO_COUNT * states.near_misses()
+
+    def start(self) -> Floats:
+        """Mostly null, with each number of associated studies equally likely; f ∝ 1/√p."""
+        sizes = self.states.sizes
+        xi = np.where(sizes == 0, 9.0, 1 / (self.states.n_studies * np.bincount(sizes)[sizes]))
+        mass = np.diff(np.sqrt(self.grid.edges))
+        return self.pack(xi * self.states.possible, np.tile(mass, (self.states.n_studies, 1)))
+
+    def step(self, parameters: Floats) -> tuple[Floats, float]:
+        """The next parameters, and the objective at the given ones."""
+        xi, densities = self.unpack(parameters)
+        expected = self.likelihood.expect(xi, densities)
+        penalised = self.pseudo_counts > 0
+        objective = expected.log_likelihood + self.pseudo_counts[penalised] @ np.log(xi[penalised])
+        masses = np.array([self.pava(mass) for mass in expected.cell_mass])
+        return self.pack(expected.state_mass + self.pseudo_counts, masses), float(objective)
+
+    def pava(self, mass: Floats) -> Floats:
+        """Cell masses of the non-increasing density that maximises Σ mass · log f."""
+        widths = self.grid.widths[: self.grid.support]
+        heights = mass[: self.grid.support] / widths
+        return isotonic_regression(heights, weights=widths, increasing=False).x * widths
+
+    def pack(self, state_mass: Floats, cell_mass: Floats) -> Floats:
+        xi = state_mass[self.states.possible] / state_mass.sum()
+        widths = self.grid.widths[: self.grid.support]
+        mass = cell_mass[:, : self.grid.support] + _FLOOR * widths
+        return np.concatenate([xi + _FLOOR, (mass / mass.sum(axis=1, keepdims=True)).ravel()])
+
+    def unpack(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """ξ and the heights of f, rescaled, since an extrapolated vector need not sum to one."""
+        possible, support = self.states.possible, self.grid.support
+        n_free = np.count_nonzero(possible)
+        xi = np.zeros(possible.shape)
+        xi[possible] = parameters[:n_free] / parameters[:n_free].sum()
+        mass = parameters[n_free:].reshape(-1, support)
+        densities = np.zeros((len(mass), self.grid.size))
+        densities[:, :support] = mass / mass.sum(axis=1, keepdims=True) / self.grid.widths[:support]
+        return xi if self.fixed_xi is None else self.fixed_xi, densities
+
+    def fit(self) -> Mixture:
+        ascent = climb(self.step, self.start(), TOLERANCE, MAX_ITERATIONS)
+        xi, densities = self.unpack(ascent.parameters)
+        densities = np.minimum.accumulate(densities, axis=1)  # rounding must not break the order
+        return Mixture(
+            self.grid,
+            self.states,
+            xi,
+            densities,
+            self.likelihood.expect(xi, densities).log_likelihood,
+            ascent.objective,
+            ascent.iterations,
+            ascent.converged,
+        )

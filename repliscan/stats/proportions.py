@@ -1,0 +1,69 @@
+"""Algorithm 2, step 2: π̂₀ … π̂ₙ₊₁, from how often p is at most τ in all studies or all but one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from repliscan.arrays import Floats, slices
+from repliscan.stats.mixture import Mixture
+
+# Smaller τ is more powerful until few SNPs pass it. Far below the lower limit the estimates rest
+# on a few LD peaks, whose strength is alike in all studies while the formulas assume independence.
+_SNPS_BELOW_TAU = 50
+_TAU_RANGE = (1e-4, 0.05)
+
+
+@dataclass(frozen=True)
+class Proportions:
+    tau: float
+    pi: Floats  # (n + 2,): associated in all; in all but study 1 … n; null in two or more
+    trouble: str | None  # why bounds stand in for some estimates
+
+
+def choose_tau(p: Floats) -> float:
+    rank = min(_SNPS_BELOW_TAU, len(p)) - 1
+    return float(np.clip(np.partition(p.max(axis=1), rank)[rank], *_TAU_RANGE))
+
+
+def estimate_proportions(p: Floats, models: dict[tuple[int, ...], Mixture], tau: float) -> Proportions:
+    n = p.shape[1]
+    all_small, others_small = _shares_below(p, tau)
+    power, ceiling = np.zeros(n), np.ones(n)
+    for pair, model in models.items():
+        for place, study in enumerate(pair):
+            power[study] += model.grid.cdf(model.densities[place], tau) / (n - 1)
+            # A SNP that misses this study alone is null here and non-null in the partner.
+            ceiling[study] = min(ceiling[study], model.xi[0, 1 + place])
+
+    others_power = np.array([np.delete(power, j).prod() for j in range(n)])
+    denominator = power.prod() - tau * others_power.sum()
+    if denominator <= 0:
+        return _completed(tau, 0.0, ceiling, "a study has too little signal at p ≤ τ")
+    pi0 = (all_small - tau * others_small.sum()) / denominator
+    if not 0 <= pi0 <= 1:
+        return _completed(tau, 0.0, ceiling, f"π̂₀ came out at {pi0:.3g}")
+    misses = others_small / others_power - pi0
+    outside = (misses < 0) | (misses > 1)
+    if outside.any():
+        trouble = f"{outside.sum()} of π̂₁ … π̂ₙ fell outside [0, 1]"
+        return _completed(tau, pi0, np.where(outside, ceiling, misses), trouble)
+    overfull = pi0 + misses.sum() > 1
+    return _completed(tau, pi0, misses, "π̂₀ … π̂ₙ summed to more than 1" if overfull else None)
+
+
+def _completed(tau: float, pi0: float, misses: Floats, trouble: str | None) -> Proportions:
+    """Any excess is taken from π̂₀, the one share that adds nothing to the bound."""
+    misses = misses / max(misses.sum(), 1)
+    pi0 = max(min(pi0, 1 - misses.sum()), 0)
+    return Proportions(tau, np.r_[pi0, misses, max(1 - pi0 - misses.sum(), 0)], trouble)
+
+
+def _shares_below(p: Floats, tau: float) -> tuple[float, Floats]:
+    """The share of SNPs with every p ≤ τ, and per study the share with every other p ≤ τ."""
+    in_all, in_others_only = 0, np.zeros(p.shape[1])
+    for part in slices(len(p)):
+        large = p[part] > tau
+        n_large = large.sum(axis=1)
+        in_all += int((n_large == 0).sum())
+        in_others_only += large[n_large == 1].sum(axis=0)
+    return in_all / len(p), (in_all + in_others_only) / len(p)

@@ -1,0 +1,118 @@
+"""One entrance to every method."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
+
+from repliscan.arrays import Floats, Ints
+from repliscan.errors import Caution, DataError
+from repliscan.stats.competitors.adafilter import adafilter
+from repliscan.stats.competitors.bh import bh
+from repliscan.stats.competitors.idr import idr
+from repliscan.stats.competitors.jump import jump
+from repliscan.stats.competitors.marr import marr
+from repliscan.stats.competitors.maxp import maxp
+from repliscan.stats.competitors.radjust import radjust
+from repliscan.stats.fit import Fit
+from repliscan.stats.joint import joint
+from repliscan.stats.pairwise import pairwise
+from repliscan.stats.settings import DEFAULT_NULL_ABOVE, METHODS, MIN_SNPS, Settings
+from repliscan.threads import available_cpus
+
+_PROCEDURES: dict[str, Callable[[Floats, Ints | None, Settings], Fit]] = {
+    procedure.__name__: procedure
+    for procedure in (pairwise, joint, maxp, bh, jump, adafilter, radjust, marr, idr)
+}
+
+
+def replicate(
+    p: ArrayLike,
+    alpha: float = 0.05,
+    method: str = "pairwise",
+    at_least: int | None = None,
+    signs: ArrayLike | None = None,
+    *,
+    xi: str = "em",
+    null_above: float = DEFAULT_NULL_ABOVE,
+    tau: float | None = None,
+    smooth: bool = True,
+    threads: int | None = None,
+) -> Fit:
+    """Test each row of an m × n matrix of p-values for association in all n studies.
+
+    `at_least` lowers the claim to that many studies, and then NaN marks a study that lacks the
+    SNP. `signs`, m × n aligned effects with 0 or NaN for unknown, asks for one direction too.
+    Either option turns "pairwise" into "joint". The result has `rejected`, `qvalue` and `lfdr`.
+    """
+    matrix = _as_numbers(p, "p")
+    if matrix.ndim != 2:
+        raise DataError(f"p has the shape {matrix.shape}. Give one row per SNP, one column per study.")
+    settings = Settings(
+        n_studies=matrix.shape[1],
+        alpha=alpha,
+        method="" if method == "pairwise" else method,
+        at_least=at_least,
+        same_direction=signs is not None,
+        xi=xi,
+        null_above=null_above,
+        tau=tau,
+        smooth=smooth,
+        threads=available_cpus() if threads is None else threads,
+    ).resolved()
+    _check_values(matrix, missing_allowed=settings.partial)
+    if signs is None:
+        return apply_method(matrix, None, settings)
+    effects = _as_numbers(signs, "signs")
+    if effects.shape != matrix.shape:
+        raise DataError(f"signs has the shape {effects.shape}. Give it p's shape, {matrix.shape}.")
+    return apply_method(matrix, (effects > 0).astype(np.int8) - (effects < 0), settings)
+
+
+def apply_method(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+    """Run resolved settings on checked arrays."""
+    method = METHODS[settings.method]
+    if method.fits and len(p) < MIN_SNPS:
+        raise DataError(
+            f"Only {len(p):,} SNPs can be tested, and method {settings.method} needs at least "
+            f"{MIN_SNPS} for its fit. Give the whole studies, or use --method adafilter or maxp."
+        )
+    # Our own threads do the work. Threads inside BLAS would make the rounding depend on their count.
+    with _native_pools().limit(limits=1, user_api="blas"):
+        fit = _PROCEDURES[settings.method](p, signs, settings)
+    if method.controls_fdr:
+        return fit
+    message = (
+        f"{method.title} need not control the FDR of replication. "
+        "Use it for comparison, and report hits from --method pairwise or joint."
+    )
+    return replace(fit, cautions=[Caution("fdr_not_controlled", message), *fit.cautions])
+
+
+@cache
+def _native_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _as_numbers(values: ArrayLike, name: str) -> Floats:
+    try:
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} is not a matrix of numbers ({error}). Convert it first.") from None
+
+
+def _check_values(p: Floats, missing_allowed: bool) -> None:
+    if len(p) == 0:
+        raise DataError("p has no rows. Give one row per SNP.")
+    if p.min() >= 0 and p.max() <= 1:
+        return
+    bad = (p < 0) | (p > 1) | (np.isnan(p) & (not missing_allowed))
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        raise DataError(
+            f"p[{row}, {column}] is {p[row, column]:g}. Give p-values in [0, 1]; "
+            "NaN is allowed only with at_least below the number of studies."
+        )

@@ -1,0 +1,120 @@
+"""The choices that every method is given, and which method can honour which."""
+
+from dataclasses import dataclass, replace
+
+from repliscan.errors import UsageError
+
+MIN_SNPS = 200  # for any method that estimates a distribution
+DEFAULT_NULL_ABOVE = 0.5
+
+
+@dataclass(frozen=True)
+class Method:
+    title: str
+    citation: str
+    max_studies: int | None = None
+    fits: bool = True  # needs MIN_SNPS
+    counts_studies: bool = False  # honours at_least
+    controls_fdr: bool = True
+
+
+_PAPER = "Lei, Li and Cao"
+METHODS = {
+    "pairwise": Method("Pairwise Lfdr", _PAPER),
+    "joint": Method("Joint model", _PAPER, max_studies=10, counts_studies=True),
+    "maxp": Method("MaxP", "Benjamini, Heller and Yekutieli", fits=False, counts_studies=True),
+    "bh": Method("Ad hoc BH", "Benjamini and Hochberg", fits=False, controls_fdr=False),
+    "jump": Method("JUMP", "Lyu et al.", max_studies=3),
+    "adafilter": Method("AdaFilter", "Wang et al.", fits=False, counts_studies=True),
+    "radjust": Method("Adaptive radjust", "Bogomolov and Heller", max_studies=2, fits=False),
+    "marr": Method("MaRR", "Philtron et al.", max_studies=2, controls_fdr=False),
+    "idr": Method("IDR", "Li et al.", max_studies=2, controls_fdr=False),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    n_studies: int
+    alpha: float = 0.05
+    method: str = ""  # empty: chosen by `resolved`
+    at_least: int | None = None
+    same_direction: bool = False
+    xi: str = "em"
+    null_above: float = DEFAULT_NULL_ABOVE
+    tau: float | None = None
+    smooth: bool = True
+    threads: int = 1
+
+    @property
+    def required(self) -> int:
+        """The number of studies in which a hit is claimed to be associated."""
+        return self.n_studies if self.at_least is None else self.at_least
+
+    @property
+    def partial(self) -> bool:
+        return self.required < self.n_studies
+
+    @property
+    def is_algorithm_2(self) -> bool:
+        return self.method == "pairwise" and self.n_studies > 2
+
+    @property
+    def title(self) -> str:
+        if self.method == "pairwise":
+            return "Algorithm 2" if self.is_algorithm_2 else "Algorithm 1"
+        return METHODS[self.method].title
+
+    def resolved(self) -> "Settings":
+        """Choose the method if none was named, and refuse what it cannot do."""
+        self._check_ranges()
+        default = "joint" if self.partial or self.same_direction else "pairwise"
+        settings = replace(self, method=self.method or default)
+        if obstacle := settings.obstacle():
+            raise UsageError(obstacle)
+        return settings
+
+    def _check_ranges(self) -> None:
+        n = self.n_studies
+        if n < 2:
+            raise UsageError(f"Replication needs at least two studies, not {n}. Give another.")
+        if not 0 < self.alpha < 1:
+            raise UsageError(f"--alpha is {self.alpha:g}. Give a level between 0 and 1, like 0.05.")
+        if self.method and self.method not in METHODS:
+            raise UsageError(f"Unknown method {self.method!r}. Choose from {', '.join(METHODS)}.")
+        if self.required not in range(1, n + 1):
+            raise UsageError(f"--at-least is {self.at_least}. With {n} studies, give 1 to {n}.")
+        if self.xi not in ("em", "storey"):
+            raise UsageError(f"Unknown --xi {self.xi!r}. Choose em or storey.")
+        if not 1e-20 <= self.null_above <= 1:
+            raise UsageError(f"--null-above is {self.null_above:g}. Give a p from 1e-20 to 1.")
+        if self.tau is not None and not 0 < self.tau < 1:
+            raise UsageError(f"--tau is {self.tau:g}. Give a p between 0 and 1, like 0.001.")
+        if self.threads < 1:
+            raise UsageError(f"--threads is {self.threads}. Give 1 or more.")
+
+    def obstacle(self) -> str | None:
+        """Why the method cannot honour the other settings, with the alternative."""
+        name, method, n = self.method, METHODS[self.method], self.n_studies
+        is_mixture = name in ("pairwise", "joint")
+        if method.max_studies and n > method.max_studies:
+            other = "adafilter" if self.partial else "pairwise"
+            without = ", without --same-direction" if self.same_direction and n > 10 else ""
+            return (
+                f"Method {name} takes at most {method.max_studies} studies, not {n}. "
+                f"Use --method {other}{without}."
+            )
+        if self.partial and not method.counts_studies:
+            return f"Method {name} cannot honour --at-least. Use --method joint or adafilter."
+        if self.same_direction and (not is_mixture or self.is_algorithm_2):
+            return f"Method {name} cannot honour --same-direction here. Use --method joint."
+        if self.tau is not None and not self.is_algorithm_2:
+            return "--tau is for --method pairwise with three or more studies. Leave it out."
+        if self.xi == "storey" and (self.same_direction or (name == "joint" and n > 2)):
+            return "--xi storey estimates four states only. Use --xi em."
+        tuned = self.xi != "em" or self.null_above != DEFAULT_NULL_ABOVE or not self.smooth
+        if tuned and not is_mixture:
+            return (
+                f"Method {name} cannot honour --xi, --null-above or --no-smoothing. "
+                "Leave them out, or use --method pairwise."
+            )
+        return None

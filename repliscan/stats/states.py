@@ -1,0 +1,61 @@
+"""The hidden states: which studies a SNP is associated in, and whether their signs agree."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from repliscan.arrays import Bools, Floats, Ints
+
+
+def state_bits(n_studies: int) -> Ints:
+    """(2ⁿ, n): row s is s in binary, so its digit j is θ of study j."""
+    return (np.arange(1 << n_studies)[:, None] >> np.arange(n_studies - 1, -1, -1)) & 1
+
+
+@dataclass(frozen=True)
+class States:
+    """ξ has the shape (kinds, 2ⁿ).
+
+    Without direction there is one kind. With it, kind 0 has one sign in all associated studies,
+    and kind 1 has any other arrangement of signs, each as likely as the next.
+    """
+
+    n_studies: int
+    at_least: int
+    directional: bool = False
+
+    @cached_property
+    def bits(self) -> Ints:
+        return state_bits(self.n_studies)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return self.bits.sum(axis=1)
+
+    @cached_property
+    def possible(self) -> Bools:
+        """Signs cannot disagree in fewer than two studies."""
+        return np.array([self.sizes >= 0, self.sizes >= 2][: 1 + self.directional])
+
+    def sign_likelihood(self, signs: Ints | None) -> Floats:
+        """How much likelier one SNP's signs are in each state than under coin flips."""
+        if signs is None or not self.directional:
+            return self.possible.astype(np.float64)
+        up, down = self.bits @ (signs > 0), self.bits @ (signs < 0)
+        agree = np.where(up * down == 0, 2.0 ** np.maximum(up + down - 1, 0), 0.0)
+        by_chance = 2.0 ** (1 - np.maximum(self.sizes, 2))
+        return np.array([agree, (1 - by_chance * agree) / (1 - by_chance)]) * self.possible
+
+    def is_null(self, signs: Ints | None) -> Bools:
+        """(2ⁿ,): the states that fall short of the claim. A study with sign 0 never counts."""
+        if signs is None:
+            return self.sizes < self.at_least
+        return np.maximum(self.bits @ (signs > 0), self.bits @ (signs < 0)) < self.at_least
+
+    def near_misses(self) -> Floats:
+        """Weight 1 on each state one study short of the claim, and at most n in all."""
+        weights = np.zeros(self.possible.shape)
+        near = self.sizes == self.at_least - 1
+        weights[0, near] = min(1.0, self.n_studies / near.sum())
+        return weights
