@@ -25,7 +25,9 @@ def choose_tau(p: Floats) -> float:
     return float(np.clip(np.partition(p.max(axis=1), rank)[rank], *_TAU_RANGE))
 
 
-def estimate_proportions(p: Floats, models: dict[tuple[int, ...], Mixture], tau: float) -> Proportions:
+def estimate_proportions(
+    p: Floats, models: dict[tuple[int, ...], Mixture], tau: float
+) -> Proportions:
     n = p.shape[1]
     all_small, others_small = _shares_below(p, tau)
     power, ceiling = np.zeros(n), np.ones(n)

@@ -50,7 +50,9 @@ def replicate(
     """
     matrix = _as_numbers(p, "p")
     if matrix.ndim != 2:
-        raise DataError(f"p has the shape {matrix.shape}. Give one row per SNP, one column per study.")
+        raise DataError(
+            f"p has the shape {matrix.shape}. Give one row per SNP, one column per study."
+        )
     settings = Settings(
         n_studies=matrix.shape[1],
         alpha=alpha,

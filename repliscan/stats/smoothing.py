@@ -13,7 +13,7 @@ from repliscan.arrays import Floats
 from repliscan.stats.grid import Grid
 
 _SETTLED_Z = 5.0  # beyond this, f̂ is so large that its errors decide nothing
-_BANDWIDTH_AT_100 = 0.6  # in z, for 100 signals
+_BANDWIDTH_AT_100 = 0.5  # in z, for 100 signals
 _EVIDENCE_WINDOW = 0.5  # in z
 _EVIDENCE_NEEDED = 5.0  # f̂ is halved where it rests on this many SNPs
 

@@ -54,8 +54,12 @@ class States:
         return np.maximum(self.bits @ (signs > 0), self.bits @ (signs < 0)) < self.at_least
 
     def near_misses(self) -> Floats:
-        """Weight 1 on each state one study short of the claim, and at most n in all."""
+        """Weights on the states one study short of the claim.
+
+        Two studies can agree by chance, so each such state then needs full weight. For a claim of
+        three or more, the same total is shared out, since more would only cost power.
+        """
         weights = np.zeros(self.possible.shape)
         near = self.sizes == self.at_least - 1
-        weights[0, near] = min(1.0, self.n_studies / near.sum())
+        weights[0, near] = 1.0 if self.at_least <= 2 else 2 / near.sum()
         return weights

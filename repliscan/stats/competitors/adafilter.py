@@ -3,9 +3,9 @@
 import numpy as np
 
 from repliscan.arrays import Floats, Ints
+from repliscan.stats.competitors.maxp import partial_conjunction
 from repliscan.stats.fit import Fit, without_lfdr
 from repliscan.stats.settings import Settings
-from repliscan.stats.competitors.maxp import partial_conjunction
 from repliscan.stats.stepup import step_up
 
 

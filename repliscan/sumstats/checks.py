@@ -1,0 +1,101 @@
+"""Whether one study's p-values can carry the model."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from repliscan.arrays import Ints, slices
+from repliscan.errors import Caution
+from repliscan.sumstats.builder import fixed_decimals
+from repliscan.sumstats.identifiers import SITE, TEXT
+from repliscan.sumstats.study import Study
+
+GENOME_WIDE = 5e-8
+_BINS = 10
+_MEDIAN_CHI2 = NormalDist().inv_cdf(0.25) ** 2
+
+
+@dataclass(frozen=True)
+class Profile:
+    lambda_gc: float | None
+    significant: int  # rows with p below GENOME_WIDE
+    id_styles: dict[str, int]
+    cautions: list[Caution]
+
+
+def profile(study: Study) -> Profile:
+    histogram = np.zeros(_BINS, np.intp)
+    for part in slices(len(study)):
+        at_most = [np.count_nonzero(study.p[part] <= (k + 1) / _BINS) for k in range(_BINS)]
+        histogram += np.diff(at_most, prepend=0)
+    median = float(np.median(study.p.astype(np.float32), overwrite_input=True))
+    lambda_gc = NormalDist().inv_cdf(median / 2) ** 2 / _MEDIAN_CHI2 if median > 0 else None
+    shape = _truncation(study, histogram) or _misshapen(study, histogram)
+    cautions = [caution for caution in (shape, _rounding(study), _odds_ratios(study)) if caution]
+    significant = int(np.count_nonzero(study.p < GENOME_WIDE))
+    return Profile(lambda_gc, significant, _id_styles(study), cautions)
+
+
+def _id_styles(study: Study) -> dict[str, int]:
+    at_least = [np.count_nonzero(study.key >= bound) for bound in (1, SITE, TEXT)]
+    counts = -np.diff([len(study), *at_least, 0])
+    styles = ("none", "rsid", "chr:pos", "other")
+    return {style: int(count) for style, count in zip(styles, counts, strict=True) if count}
+
+
+def _truncation(study: Study, histogram: Ints) -> Caution | None:
+    """Half of all null p-values are above 0.5, and no GWAS is 96% signal."""
+    large = int(histogram[_BINS // 2 :].sum())
+    if len(study) < 50 or large >= 0.02 * len(study):
+        return None
+    message = (
+        f"{study.provenance.path} looks filtered to small p-values: {large:,} of {len(study):,} are "
+        f"above 0.5, and the largest is {max(study.p.max(), 0):.2g}. With no null SNPs to learn "
+        "from, the FDR would be wrong. Give the full summary statistics."
+    )
+    return Caution("truncated_p_values", message, refuses=True)
+
+
+def _misshapen(study: Study, histogram: Ints) -> Caution | None:
+    """The model's histogram falls, and is flat above 0.5. The margin allows for LD and rounding."""
+    lowest_before = np.minimum.accumulate(histogram)
+    upper = histogram[_BINS // 2 :]
+    margin = 0.2 * upper.mean() + 10 * np.sqrt(upper.mean() + 1)
+    if (histogram - lowest_before).max() > margin:
+        fault = "rises towards p = 1"
+    elif upper.max() - upper.min() > 2 * margin:
+        fault = "is far from flat above p = 0.5"
+    else:
+        return None
+    message = (
+        f"The p-value histogram of {study.name} {fault}, which the model cannot fit. "
+        "Look for rare or poorly imputed variants, a filter on p, or an over-correction."
+    )
+    return Caution("p_histogram", message)
+
+
+def _rounding(study: Study) -> Caution | None:
+    # Zeros were floored to half of the last place, and are left out here.
+    floored = study.notes.get("p_zero_floored", 0)
+    decimals = fixed_decimals(study.p[study.p > study.p.min()] if floored else study.p)
+    if decimals is None or (decimals > 3 and not floored):
+        return None
+    message = (
+        f"The p-values of {study.name} are rounded to {decimals} decimals, so strong signals look "
+        "alike. Give a file with more digits, or one with beta and SE and no p column."
+    )
+    return Caution("coarse_rounding", message)
+
+
+def _odds_ratios(study: Study) -> Caution | None:
+    effects = study.effect[:: len(study) // 10_000 + 1]
+    effects = effects[~np.isnan(effects)]
+    column = study.provenance.columns.get("beta")
+    if not column or len(effects) < 200 or effects.min() <= 0 or abs(np.median(effects) - 1) > 0.1:
+        return None
+    message = (
+        f"In {study.name}, {column} is always positive and near 1, like an odds ratio, so its "
+        f"signs would be wrong. If it is one, add --column {study.name}:odds_ratio={column}."
+    )
+    return Caution("effect_scale", message)

@@ -1,0 +1,192 @@
+"""Variant IDs as 64-bit keys, so that the join never touches a string.
+
+A key is 0 for a placeholder, the number of an rsID, the site of a chr:pos ID in any spelling, or
+a hash of any other text. Alleles inside an ID are no part of its key: the join compares them.
+Prepared studies store keys, so any change to them must raise KEY_VERSION.
+"""
+
+import re
+import zlib
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repliscan.arrays import Bools, Ints, Keys
+from repliscan.sumstats.lexicon import chromosome_name
+from repliscan.sumstats.numbers import MISSING
+
+KEY_VERSION = 1
+SITE = np.uint64(1 << 62)
+TEXT = np.uint64(1 << 63)
+
+_ONE_SEPARATOR = bytes.maketrans(b"_-/|", b"::::")
+_CHROMOSOME = re.compile(r"(?i)(chr)?(\d\d?|[XYM]|MT|XY)", re.A)
+_OPENS_A_SITE = np.isin(np.arange(256), list(b"0123456789cCxXyYmM"))
+_BYTE_MASKS = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The IDs that spell chr:pos or chr:pos:ref:alt."""
+
+    rows: Ints
+    chrom: pa.DictionaryArray
+    pos: Ints
+    fields: pa.ListArray
+
+    def alleles(self) -> tuple[pa.Array, pa.Array]:
+        """REF and ALT; null for chr:pos."""
+        offsets = self.fields.offsets.to_numpy()
+        absent = np.diff(offsets) < 4
+        ref, alt = (
+            self.fields.values.take(pa.array(offsets[:-1] + k, mask=absent)) for k in (2, 3)
+        )
+        return ref, alt
+
+
+@dataclass(frozen=True)
+class Identifiers:
+    keys: Keys
+    text: pa.Array  # null where the key alone can spell the ID
+    sites: Sites | None
+
+
+def read_identifiers(cells: pa.Array) -> Identifiers:
+    cells = cells.fill_null("") if cells.null_count else cells
+    keys = _rs_numbers(cells)
+    if keys.all():
+        return Identifiers(keys, pa.nulls(len(keys), pa.string()), None)
+    trimmed = _trimmed(cells)
+    if trimmed is not cells:
+        return read_identifiers(trimmed)
+    rows = np.flatnonzero(keys == 0)
+    rest = cells if len(rows) == len(cells) else cells.take(rows)
+    other, sites = _site_ids(rest, rows)
+    if not other.all():
+        other[other == 0] = _text_keys(rest.filter(other == 0))
+    keys[rows] = other
+    if len(rows) == len(cells) and other.all():
+        return Identifiers(keys, rest, sites)
+    place = np.full(len(keys), -1)
+    place[rows[other > 0]] = np.flatnonzero(other)
+    return Identifiers(keys, rest.take(pa.array(place, mask=place < 0)), sites)
+
+
+def site_keys(names: list[str], chrom: Ints, pos: Ints) -> Keys:
+    """`chrom` indexes `names`. The key is 0 where the chromosome or the position is unknown."""
+    prefix = [zlib.crc32(name.encode()) >> 2 << 32 | int(SITE) if name else 0 for name in names]
+    keys = np.array(prefix, np.uint64)[chrom]
+    known = (keys > 0) & (pos > 0)
+    keys |= pos.astype(np.uint64)
+    keys *= known
+    return keys
+
+
+def is_rsid(keys: Keys) -> Bools:
+    return (keys > 0) & (keys < SITE)
+
+
+def mix(values: Keys) -> Keys:
+    """A one-to-one scramble."""
+    values = values * np.uint64(0x9E3779B97F4A7C15)
+    values ^= values >> np.uint64(32)
+    return values
+
+
+def _bytes_of(cells: pa.Array) -> tuple[Ints, Ints]:
+    """Offsets from 0, and a copy of the text with eight spare bytes behind it."""
+    _, offset_buffer, data = cells.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int32, len(cells) + 1, cells.offset * 4)
+    text = np.zeros(offsets[-1] - offsets[0] + 8, np.uint8)
+    text[:-8] = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+    return offsets - offsets[0], text
+
+
+def _strings(offsets: Ints, text: Ints | bytes) -> pa.Array:
+    return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(text))
+
+
+def _true(flags: pa.Array) -> Bools:
+    return np.asarray(flags.to_numpy(zero_copy_only=False))
+
+
+def _trimmed(cells: pa.Array) -> pa.Array:
+    text = _bytes_of(cells)[1][:-8]
+    if not len(text) or (text.min() > 32 and text.max() < 128):
+        return cells
+    trimmed = pc.utf8_trim_whitespace(cells)
+    return cells if trimmed.equals(cells) else trimmed
+
+
+def _rs_numbers(cells: pa.Array) -> Keys:
+    offsets, text = _bytes_of(cells)
+    starts, lengths = offsets[:-1].astype(np.intp), np.diff(offsets)
+    is_rs = (text.take(starts) | 32 == ord("r")) & (text.take(starts + 1) | 32 == ord("s"))
+    is_rs &= (lengths > 2) & (lengths < 20) & (text.take(starts + 2) != ord("0"))
+    keys = np.zeros(len(cells), np.uint64)
+    if is_rs.any():
+        # Writing 00 over rs leaves a number, at less cost than slicing every string.
+        starts = starts[is_rs]
+        text[starts] = text[starts + 1] = ord("0")
+        digits = _strings(offsets, text)
+        is_rs &= _true(pc.ascii_is_decimal(digits))
+        keys[is_rs] = (digits if is_rs.all() else digits.filter(is_rs)).cast(pa.uint64()).to_numpy()
+    return keys
+
+
+def _site_ids(cells: pa.Array, rows: Ints) -> tuple[Keys, Sites | None]:
+    keys = np.zeros(len(cells), np.uint64)
+    offsets, text = _bytes_of(cells)
+    plausible = _OPENS_A_SITE.take(text.take(offsets[:-1]))
+    if not plausible.any():
+        return keys, None
+    uniform = _strings(offsets, text.tobytes().translate(_ONE_SEPARATOR))
+    fields = pc.split_pattern(uniform, ":")
+    first = fields.offsets.to_numpy()
+    count, widths = np.diff(first), pc.binary_length(fields.values).to_numpy()
+    where = np.flatnonzero(plausible & ((count == 2) | (count >= 4)))
+    where = where[(widths[first[where]] <= 5) & (widths[first[where] + 1] <= 9)]
+    chrom = fields.values.take(first[where]).dictionary_encode()
+    pos = fields.values.take(first[where] + 1)
+    names = [_id_chromosome(name) for name in chrom.dictionary.to_pylist()]
+    valid = np.array([bool(name) for name in names], bool)[chrom.indices.to_numpy()]
+    valid &= _true(pc.ascii_is_decimal(pos))
+    if not valid.all():
+        where, chrom, pos = where[valid], chrom.filter(valid), pos.filter(valid)
+    positions = pos.cast(pa.uint32()).to_numpy()
+    keys[where] = site_keys(names, chrom.indices.to_numpy(), positions)
+    fields = fields if len(where) == len(cells) else fields.take(where)
+    return keys, Sites(rows[where], chrom, positions, fields) if len(where) else None
+
+
+@lru_cache(maxsize=4096)
+def _id_chromosome(text: str) -> str:
+    return chromosome_name(text) if _CHROMOSOME.fullmatch(text) else ""
+
+
+def _text_keys(cells: pa.Array) -> Keys:
+    keys = _hash(cells) | TEXT
+    keys[_true(pc.is_in(cells, pa.array([*MISSING, "---"])))] = 0
+    # rs1:10177:A:AC and the list rs1,rs2 both join as rs1.
+    listed = np.flatnonzero(_true(pc.starts_with(cells, "rs")))
+    if len(listed):
+        found = pc.extract_regex(cells.take(listed), r"^rs(?P<n>[1-9]\d{0,16})[:,;]")
+        numbers = found.drop_null().field("n").cast(pa.uint64())
+        keys[listed[_true(found.is_valid())]] = numbers.to_numpy()
+    return keys
+
+
+def _hash(cells: pa.Array) -> Keys:
+    offsets, text = _bytes_of(cells)
+    words = np.ndarray(len(text) - 7, "<u8", text, strides=(1,))  # the 8 bytes from each offset
+    at, left = offsets[:-1].astype(np.intp), np.diff(offsets).astype(np.intp)
+    hashes, active = mix(left.astype(np.uint64)), np.arange(len(cells))
+    while len(active):
+        word = words[at] & _BYTE_MASKS.take(np.minimum(left, 8))
+        hashes[active] = mix(mix(hashes[active] ^ word))
+        more = left > 8
+        active, at, left = active[more], at[more] + 8, left[more] - 8
+    return hashes

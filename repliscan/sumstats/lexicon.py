@@ -1,0 +1,104 @@
+"""Small integer codes for chromosomes and alleles, shared by the studies of one run."""
+
+import re
+import threading
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+
+from repliscan.arrays import Ints
+from repliscan.errors import DataError
+from repliscan.sumstats.numbers import is_missing
+
+SHORT_ALLELES = ("", "A", "C", "G", "T", "I", "D", "R")  # always the first codes
+_SEX_AND_MITO = {"23": "X", "24": "Y", "25": "MT", "26": "MT", "M": "MT", "0": ""}
+_PSEUDOAUTOSOMAL = ("XY", "PAR1", "PAR2")
+
+
+@lru_cache(maxsize=4096)
+def chromosome_name(text: str) -> str:
+    """One spelling: 1 to 22, X, Y, MT, or the contig's own name. Empty when unknown."""
+    name = re.sub(r"(?i)^chr(om(osome)?)?[_ ]?", "", text.strip())
+    if is_missing(name):
+        return ""
+    if number := re.fullmatch(r"0*(\d{1,4})(?:[.,]0+)?|NC_0000(\d\d)\.\d+", name, re.A):
+        name = str(int(number[1] or number[2]))
+    folded = name.upper()
+    if folded in _PSEUDOAUTOSOMAL:
+        return "X"
+    return _SEX_AND_MITO.get(folded, folded if folded in ("X", "Y", "MT") else name)
+
+
+def chromosome_order(name: str) -> tuple[int, str]:
+    if name.isdecimal():
+        return int(name), ""
+    return 10_000 + {"X": 0, "Y": 1, "MT": 2, "": 4}.get(name, 3), name
+
+
+def allele_name(text: str) -> str:
+    """Upper case. A dash is an absent base, 0 is PLINK's unknown, and TRUE is what R makes of T."""
+    name = text.strip().upper()
+    if name == "0" or (name != "-" and is_missing(name)):
+        return ""
+    return "T" if name == "TRUE" else name
+
+
+class Vocabulary:
+    """Code 0 is "unknown". Other codes depend on the timing of threads: compare, never sort."""
+
+    def __init__(
+        self, what: str, normalise: Callable[[str], str], dtype: type, first: Iterable[str] = ("",)
+    ) -> None:
+        self.names = list(first)
+        self._what, self._normalise, self._dtype = what, normalise, dtype
+        self._codes = {name: code for code, name in enumerate(self.names)}
+        self._by_spelling: dict[str | None, int] = {None: 0}
+        self._lock = threading.Lock()
+
+    def code(self, spelling: str) -> int:
+        name = self._normalise(spelling)
+        with self._lock:
+            if name not in self._codes:
+                if len(self.names) > np.iinfo(self._dtype).max:
+                    raise DataError(
+                        f"There are over {len(self.names):,} different {self._what}s. "
+                        "Name the right column with --column."
+                    )
+                self._codes[name] = len(self.names)
+                self.names.append(name)
+            self._by_spelling[spelling] = self._codes[name]
+            return self._codes[name]
+
+    def encode(self, cells: pa.Array, respell: dict[str, str] | None = None) -> Ints:
+        if not pa.types.is_dictionary(cells.type):
+            cells = cells.dictionary_encode()
+        spellings = cells.dictionary.to_pylist()
+        if respell:
+            spellings = [respell.get(spelling, spelling) for spelling in spellings]
+        known = self._by_spelling
+        codes = [known[text] if text in known else self.code(text) for text in spellings]
+        indices = cells.indices.cast(pa.int32()).fill_null(len(codes))
+        return np.array([*codes, 0], self._dtype).take(indices.to_numpy())
+
+    def decode(self, codes: Ints) -> pa.Array:
+        used, index = np.unique(codes, return_inverse=True)
+        return pa.array([self.names[code] or None for code in used], pa.string()).take(index)
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    chromosomes: Vocabulary = field(
+        default_factory=lambda: Vocabulary("chromosome", chromosome_name, np.uint16)
+    )
+    alleles: Vocabulary = field(
+        default_factory=lambda: Vocabulary("allele", allele_name, np.int32, SHORT_ALLELES)
+    )
+
+    def chromosome_ranks(self) -> Ints:
+        """By code: the chromosome's place in genome order."""
+        names = self.chromosomes.names
+        order = sorted(range(len(names)), key=lambda code: chromosome_order(names[code]))
+        return np.argsort(order)

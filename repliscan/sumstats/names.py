@@ -1,0 +1,108 @@
+"""What column names mean in a table of no known format."""
+
+import re
+
+ROLES = (
+    *("id", "chrom", "pos", "effect_allele", "other_allele", "beta", "odds_ratio", "se", "z"),
+    *("p", "neglog10p", "log10p", "lnp", "frequency"),
+)
+P_ROLES = ("p", "neglog10p", "log10p", "lnp")
+EFFECT_ROLES = ("beta", "odds_ratio", "z")
+
+# Per role, tiers of folded names. A later tier counts only if no column is in an earlier one.
+_SYNONYMS = {
+    "id": (
+        "snp snpid snpname snps rsid rsids rs rsnumber rsnum rsname dbsnp dbsnpid dbsnprsid "
+        "markername marker markerid variantid varid",
+        "id variant variantname name predictor",
+        "cptid chrpos chrposid uniqueid",
+    ),
+    "chrom": ("chr chrom chromosome chrid chrname chromosomename chrnum", "contig seqnames"),
+    "pos": ("pos bp position basepairlocation basepair bppos posbp physpos ps genpos",),
+    "effect_allele": (
+        "effectallele ea alleleeffect testedallele codedallele effallele incallele "
+        "assessedallele countedallele a1effect",
+        "a1 allele1 al1 riskallele",
+        "alt altallele alternateallele alternativeallele",
+    ),
+    "other_allele": (
+        "otherallele oa nea noneffectallele alleleother noncodedallele nontestedallele "
+        "nonriskallele decallele neffectallele a2other",
+    ),
+    "beta": ("beta b effect effectsize es logor logodds lnor estimate betahat stdbeta",),
+    "odds_ratio": ("or oddsratio hazardratio hr",),
+    "se": ("se stderr standarderror sebeta betase stderror logorse selogor stderrlogor",),
+    "z": ("z zscore zstat zstatistic zvalue zval",),
+    "p": ("p pval pvalue pvals pvalues",),
+    "neglog10p": (
+        "neglog10p neglog10pval neglog10pvalue minuslog10p minuslog10pval minuslog10pvalue "
+        "log10p log10pval log10pvalue mlogp mlog10p nlog10p lp",
+    ),
+    "frequency": (
+        "eaf effectallelefrequency effectallelefreq effectallelefrq freqeffect a1freq freq1 "
+        "af1 freqa1 frqa1 afalt frequency freq frq af",
+    ),
+}
+SYNONYMS = {role: [set(tier.split()) for tier in tiers] for role, tiers in _SYNONYMS.items()}
+
+# Columns that hold a variant's two alleles between them.
+ALLELE_PAIRS = (
+    *(("a1", "a2"), ("a1", "a0"), ("allele1", "allele2"), ("allele1", "allele0"), ("al1", "al2")),
+    *(("allelea", "alleleb"), ("alt", "ref"), ("altallele", "refallele")),
+    *(("alternateallele", "referenceallele"), ("alternativeallele", "referenceallele")),
+)
+
+_KNOWN = {name for tiers in SYNONYMS.values() for tier in tiers for name in tier}
+_KNOWN |= {name for pair in ALLELE_PAIRS for name in pair}
+_BUILD = re.compile(r"(b|hg|grch|build)(18|19|36|37|38)$")
+_P_WORDS = {"p", "pval", "pvalue", "mlogp", "log10p", "neglog10p"}
+_SCALE_WORDS = {"value", "val", "neglog10", "log10", "neg", "minus", "log", "10"}
+_HETEROGENEITY = re.compile(r"het|^qp|^pq$|pval(ue)?q$|cochran")
+_OTHER_TESTS = re.compile(r"hwe|fdr|adj|bonf|holm|miss|cond|inter|gxe|batch|perm|eff|samp")
+
+
+def fold(name: str) -> str:
+    """Case and punctuation never matter."""
+    return re.sub(r"[^a-z0-9]", "", name.lower())
+
+
+def generic(name: str) -> str:
+    """Also without a build, as in pos_b37."""
+    return _BUILD.sub("", fold(name))
+
+
+def is_known(name: str) -> bool:
+    return generic(name) in _KNOWN
+
+
+def words(name: str) -> list[str]:
+    return re.findall(r"[a-z0-9]+", name.lower())
+
+
+def is_heterogeneity_p(name: str) -> bool:
+    folded = fold(name)
+    return bool(_HETEROGENEITY.search(folded)) and "p" in folded
+
+
+def qualified_p_role(name: str) -> str | None:
+    """The role of a name such as pval_EUR, unless it is the p-value of some other test."""
+    folded = fold(name)
+    if not _P_WORDS & set(words(name)) or is_heterogeneity_p(name):
+        return None
+    if _OTHER_TESTS.search(re.sub("(fixed|random)effects?", "", folded)):
+        return None
+    if re.search("log10|mlogp", folded):
+        return "neglog10p"
+    return None if {"log", "ln"} & set(words(name)) else "p"  # the base is never guessed
+
+
+def companions(p_name: str, role: str, names: list[str]) -> list[str]:
+    """For pval_EUR and the role beta: beta_EUR."""
+    qualifier = [word for word in words(p_name) if word not in _P_WORDS | _SCALE_WORDS]
+    return [
+        name
+        for name in names
+        if qualifier
+        and set(qualifier) <= set(words(name))
+        and "".join(word for word in words(name) if word not in qualifier) in SYNONYMS[role][0]
+    ]

@@ -1,0 +1,177 @@
+"""Bytes from a file, a pipe or an archive. Compression is recognised by content, not by name."""
+
+import bz2
+import io
+import lzma
+import os
+import shutil
+import stat
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from typing import IO, Any
+
+import pyarrow as pa
+
+from repliscan.errors import DataError, RepliscanError
+
+try:
+    from isal.igzip import GzipFile
+    from isal.isal_zlib import error as InflateError
+except ImportError:  # a platform without an isal wheel
+    from gzip import GzipFile  # type: ignore[assignment]
+    from zlib import error as InflateError  # type: ignore[assignment]
+
+_BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_DAMAGE = (OSError, EOFError, InflateError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_MAX_LAYERS = 3
+
+
+class _Peeked(io.RawIOBase):
+    """A stream that shows its first bytes in advance, and remembers how far it has been read."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        self.head = self._unread = stream.read(512)
+        self.position = 0
+        self.tail = b""
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1) -> bytes:
+        if self._unread:
+            data, self._unread = self._unread[:size], self._unread[size:]
+        else:
+            data = self._stream.read(size)
+        self.position += len(data)
+        self.tail = (self.tail + data[-len(_BGZIP_END) :])[-len(_BGZIP_END) :]
+        return data
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+class Source:
+    """An open input, decompressed. `-` is standard input."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.label = "standard input" if path == "-" else path
+        self.compression: list[str] = []
+        self._bgzip: _Peeked | None = None
+        self._resources = ExitStack()
+        try:
+            self._file = self._open()
+            status = os.fstat(self._file.fileno())
+            self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
+            with self._blaming_the_file():
+                self._raw = self._stream = _Peeked(self._file)
+                while len(self.compression) < _MAX_LAYERS and (inner := self._unwrap()):
+                    self._stream = _Peeked(inner)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> "Source":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._resources.close()
+
+    @property
+    def head(self) -> bytes:
+        return bytes(self._stream.head)
+
+    @property
+    def bytes_read(self) -> int:
+        return self._file.tell() if self.size is not None else self._raw.position
+
+    def read(self, size: int) -> bytes:
+        with self._blaming_the_file():
+            data = self._stream.read(size)
+            # bgzip cut between two blocks is still valid gzip. Only its last block tells.
+            if not data and self._bgzip and self._bgzip.tail != _BGZIP_END:
+                raise EOFError("bgzip's end-of-file block is missing")
+        return data
+
+    @cached_property
+    def random_access(self) -> pa.NativeFile:
+        """For Parquet: a file that several threads can read at once."""
+        file = self._seekable()
+        file.flush()
+        return self._resources.enter_context(pa.OSFile(f"/dev/fd/{file.fileno()}"))
+
+    def _seekable(self) -> IO[bytes]:
+        """Zip and Parquet are read from the end, so a pipe is spooled first."""
+        if self.size is not None and self._stream is self._raw:
+            return self._file
+        spool = self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(self, spool, 1 << 20)  # type: ignore[misc]
+        return spool
+
+    def _open(self) -> IO[bytes]:
+        if self.path == "-":
+            if sys.stdin is None or sys.stdin.isatty():
+                raise DataError("Nothing is piped to standard input. Give a file in place of -.")
+            return sys.stdin.buffer
+        try:
+            return self._resources.enter_context(open(self.path, "rb"))
+        except FileNotFoundError:
+            raise DataError(f"{self.label}: no such file. Check the path.") from None
+        except OSError as error:
+            raise DataError(f"{self.label}: {error.strerror}. Give a readable file.") from None
+
+    def _unwrap(self) -> Any:
+        stream, head = self._stream, self._stream.head
+        inner: Any
+        if head.startswith(b"\x1f\x8b"):
+            is_bgzip = head[3:4] == b"\x04" and head[12:14] == b"BC"
+            self._bgzip = stream if is_bgzip else self._bgzip
+            kind, inner = "bgzip" if is_bgzip else "gzip", GzipFile(fileobj=stream, mode="rb")
+        elif head.startswith(b"\x28\xb5\x2f\xfd") or head[1:4] == b"\x2a\x4d\x18":
+            kind, inner = "zstd", pa.CompressedInputStream(pa.PythonFile(stream, "r"), "zstd")
+        elif head.startswith(b"BZh") and head[3:4].isdigit():
+            kind, inner = "bz2", bz2.BZ2File(stream)
+        elif head.startswith(b"\xfd7zXZ\x00"):
+            kind, inner = "xz", lzma.LZMAFile(stream)  # type: ignore[arg-type]
+        elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            kind, inner = "zip", self._only_member()
+        elif head[257:262] == b"ustar":
+            raise DataError(f"{self.label} is a tar archive. Unpack it and give the table.")
+        else:
+            return None
+        self.compression.append(kind)
+        return self._resources.enter_context(inner)
+
+    def _only_member(self) -> IO[bytes]:
+        archive = zipfile.ZipFile(self._seekable())
+        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX/" not in n]
+        if "[Content_Types].xml" in names:
+            raise DataError(f"{self.label} is a spreadsheet. Save it as CSV or tab-separated text.")
+        if len(names) != 1:
+            raise DataError(f"{self.label} holds {len(names)} files. Unzip it and give the table.")
+        try:
+            return archive.open(names[0])
+        except RuntimeError as error:  # a password, or a compression method that Python lacks
+            raise DataError(f"{self.label}: {error}. Unzip it and give the table.") from None
+
+    @contextmanager
+    def _blaming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except RepliscanError:
+            raise
+        except (*_DAMAGE, ValueError, NotImplementedError) as error:
+            raise DataError(
+                f"{self.label} is truncated or damaged ({error}). Download or copy it again."
+            ) from error
