@@ -1,0 +1,1 @@
+"""From hits to loci, and what the user's own files say about them."""

@@ -1,0 +1,108 @@
+"""The annotation columns of any variants."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repliscan.annotate.builds import builds_differ, study_build
+from repliscan.annotate.catalog import Catalog
+from repliscan.annotate.known import UNDECIDED, KnownSites
+from repliscan.annotate.tracks import Track
+from repliscan.arrays import Ints
+from repliscan.errors import Caution, DataError
+from repliscan.harmonise.intervals import IntervalIndex, linear, require_shared_chromosomes
+from repliscan.harmonise.joined import Joined
+
+_ANOTHER_CHROMOSOME = 1 << 32  # a gap on the linear scale
+
+
+@dataclass(frozen=True)
+class Sources:
+    genes: Track | None = None
+    cytobands: Track | None = None
+    catalog: Catalog | None = None
+
+
+class Annotator:
+    def __init__(self, sources: Sources, joined: Joined, window: int) -> None:
+        self._sources, self._joined = sources, joined
+        self._tracks = [track for track in (sources.genes, sources.cytobands) if track]
+        self.build: str | None = None
+        self.cautions: list[Caution] = []
+        if joined.coordinates and (self._tracks or sources.catalog):
+            self.build = study_build(joined.studies[joined.names.index(joined.coordinates)])
+        self._known = sources.catalog and KnownSites(sources.catalog, joined, self.build, window)
+        if self._known:
+            self.build = self._known.build
+            self.cautions += self._known.cautions
+        for track in self._tracks:
+            self._check(track)
+        genes, bands = sources.genes, sources.cytobands
+        self._genes, self._coding, self._bands = (
+            IntervalIndex(intervals, joined.lexicon) if intervals else None
+            for intervals in (
+                genes and genes.intervals,
+                genes and genes.coding,
+                bands and bands.intervals,
+            )
+        )
+
+    def nearest_genes(self, which: Ints) -> tuple[pa.Array, pa.Array]:
+        """Names, and distances in bases: 0 inside the gene."""
+        genes = self._genes
+        if genes is None:
+            return pa.nulls(len(which), pa.string()), pa.nulls(len(which), pa.int64())
+        chrom, pos = self._joined.chrom[which], self._joined.pos[which]
+        sites = linear(chrom, pos)
+        before, gap_before = genes.before(sites)
+        after = np.searchsorted(genes.starts, sites, "right")
+        gap_after = np.r_[genes.starts, 1 << 62][after] - sites
+        gap = np.minimum(gap_before, gap_after)
+        unknown = (gap >= _ANOTHER_CHROMOSOME) | (pos == 0)
+        names = _names(genes, np.where(unknown, -1, np.where(gap_before == gap, before, after)))
+        if self._coding:
+            names = pc.coalesce(_names(self._coding, self._coding.containing(chrom, pos)), names)
+        return names, pa.array(gap, mask=unknown)
+
+    def cytobands(self, which: Ints) -> pa.Array:
+        if self._bands is None:
+            return pa.nulls(len(which), pa.string())
+        joined = self._joined
+        return _names(self._bands, self._bands.containing(joined.chrom[which], joined.pos[which]))
+
+    def known(self, which: Ints) -> Ints:
+        return self._known.status(which) if self._known else np.full(len(which), UNDECIDED)
+
+    def describe(self) -> dict[str, Any]:
+        sources = self._sources
+        described: dict[str, Any] = {
+            name: track and {"path": track.path, "build": track.build}
+            for name, track in (("genes", sources.genes), ("cytobands", sources.cytobands))
+        }
+        catalog = sources.catalog and {
+            "path": sources.catalog.path,
+            "snps": len(sources.catalog.keys),
+        }
+        return described | {"catalog": catalog, "study_build": self.build}
+
+    def _check(self, track: Track) -> None:
+        if self._joined.coordinates is None:
+            raise DataError(
+                f"{track.path} needs positions, and no study has them. Leave it out, "
+                "or name the columns with --column chrom=COLUMN --column pos=COLUMN."
+            )
+        require_shared_chromosomes(track.intervals, self._joined.chromosomes, track.path)
+        if builds_differ(self.build, track.build):
+            message = (
+                f"{track.path} is on {track.build}, and {self._joined.coordinates} is on "
+                f"{self.build}, so the annotation would be wrong. Give a file for the study's build."
+            )
+            self.cautions.append(Caution("annotation_build_mismatch", message, refuses=True))
+
+
+def _names(index: IntervalIndex, found: Ints) -> pa.Array:
+    names = pa.array([interval.name for interval in index.intervals], pa.string())
+    return names.take(pa.array(found, mask=found < 0))

@@ -1,0 +1,1 @@
+"""From several Studies to one matrix of p-values, with effects aligned."""

@@ -1,0 +1,145 @@
+"""How one study's pair of alleles relates to another's."""
+
+from enum import IntEnum
+from functools import cache, lru_cache
+from hashlib import blake2b
+from itertools import product
+
+import numpy as np
+
+from repliscan.arrays import Ints, Keys
+from repliscan.sumstats.identifiers import mix
+from repliscan.sumstats.lexicon import SHORT_ALLELES, Vocabulary
+
+Pair = tuple[str, str]  # effect allele, other allele; empty where unknown
+
+_COMPLEMENT = str.maketrans("ACGT", "TGCA")
+_INDEL_CODES = {
+    **dict.fromkeys([("I", "D"), ("I", "R"), ("R", "D")], ("I", "D")),
+    **dict.fromkeys([("D", "I"), ("R", "I"), ("D", "R")], ("D", "I")),
+}
+
+
+class Relation(IntEnum):
+    UNKNOWN = 0  # may be one variant, but the effect cannot be aligned
+    SAME = 1
+    SWAPPED = 2
+    FLIPPED = 3  # on the other strand
+    FLIPPED_SWAPPED = 4
+    PALINDROME_SAME = 5  # A/T or C/G: the same, unless the strand differs
+    PALINDROME_SWAPPED = 6
+    INDEL_SAME = 7  # by length, where a study writes I and D
+    INDEL_SWAPPED = 8
+    CLASH = 9
+
+
+def relate(reference: Pair, pair: Pair) -> Relation:
+    if not (reference[0] and pair[0]):
+        return Relation.UNKNOWN
+    if not (reference[1] and pair[1]):
+        return _relate_partial(reference, pair)
+    flipped = _other_strand(pair)
+    if set(pair) == set(reference):
+        if pair[0] == pair[1] or set(pair) == {"1", "2"}:  # PLINK numbers each data set afresh
+            return Relation.UNKNOWN
+        if flipped == pair[::-1]:
+            return Relation.PALINDROME_SAME if pair == reference else Relation.PALINDROME_SWAPPED
+        return Relation.SAME if pair == reference else Relation.SWAPPED
+    if set(flipped) == set(reference):
+        return Relation.FLIPPED if flipped == reference else Relation.FLIPPED_SWAPPED
+    if _by_length(pair) and _could_be_one_indel(reference, pair):
+        if _by_length(pair) == _by_length(reference):
+            return Relation.INDEL_SAME
+        if _by_length(pair)[::-1] == _by_length(reference):
+            return Relation.INDEL_SWAPPED
+    return Relation.UNKNOWN if {"1", "2"} in (set(pair), set(reference)) else Relation.CLASH
+
+
+def relate_codes(
+    reference: tuple[Ints, Ints], pair: tuple[Ints, Ints], alleles: Vocabulary
+) -> Ints:
+    """`relate` on arrays. Only the distinct cases with a long allele reach Python."""
+    a, b, c, d = *reference, *pair
+    relations = _short_relations().take(a << 9 | b << 6 | c << 3 | d, mode="clip")
+    long = np.flatnonzero((a | b | c | d) >= len(SHORT_ALLELES))
+    if len(long):
+        codes = np.array([a[long], b[long], c[long], d[long]])
+        _, first, index = np.unique(_fingerprint(codes), return_index=True, return_inverse=True)
+        names = alleles.names
+        cases = [
+            _relate_once((names[w], names[x]), (names[y], names[z]))
+            for w, x, y, z in codes[:, first].T.tolist()
+        ]
+        relations[long] = np.array(cases, np.uint8)[index]
+    return relations
+
+
+def variant_classes(effect: Ints, other: Ints, alleles: Vocabulary) -> Keys:
+    """Equal for pairs that differ only in order or strand; 0 where an allele is unknown."""
+    _, first, index = np.unique(
+        _fingerprint(np.array([effect, other])), return_index=True, return_inverse=True
+    )
+    classes = np.zeros(len(first), np.uint64)
+    for k, row in enumerate(first):
+        pair = alleles.names[effect[row]], alleles.names[other[row]]
+        if all(pair):
+            spelling = "/".join(min(sorted(pair), sorted(_other_strand(pair))))
+            classes[k] = int.from_bytes(blake2b(spelling.encode(), digest_size=8).digest())
+    return classes[index]
+
+
+_relate_once = lru_cache(maxsize=1 << 16)(relate)
+
+
+@cache
+def _short_relations() -> Ints:
+    pairs = list(product(SHORT_ALLELES, repeat=2))
+    return np.array([relate(reference, pair) for reference in pairs for pair in pairs], np.uint8)
+
+
+def _fingerprint(codes: Ints) -> Keys:
+    keys = np.zeros(codes.shape[1], np.uint64)
+    for row in codes:
+        keys = mix(mix(keys ^ row.astype(np.uint64)))
+    return keys
+
+
+def _relate_partial(reference: Pair, pair: Pair) -> Relation:
+    """One side names only its effect allele, as PLINK 1.9's regressions do."""
+    whole, (lone, _) = (reference, pair) if reference[1] else (pair, reference)
+    if lone in ("1", "2"):
+        return Relation.UNKNOWN
+    if not whole[1]:
+        return Relation.SAME if lone == whole[0] else Relation.UNKNOWN
+    if lone not in whole:
+        bases = all(allele in ("A", "C", "G", "T") for allele in (lone, *whole))
+        return Relation.CLASH if bases and lone not in _other_strand(whole) else Relation.UNKNOWN
+    return relate(whole, whole if lone == whole[0] else (whole[1], whole[0]))
+
+
+def _is_sequence(allele: str) -> bool:
+    return not allele.strip("ACGT")
+
+
+def _other_strand(pair: Pair) -> Pair:
+    first, second = (a.translate(_COMPLEMENT)[::-1] if _is_sequence(a) else a for a in pair)
+    return first, second
+
+
+def _could_be_one_indel(first: Pair, second: Pair) -> bool:
+    """I/D fits any indel, and T/- fits AT/A, which is the same with its anchor base."""
+    if first in _INDEL_CODES or second in _INDEL_CODES:
+        return True
+    dashed, anchored = (first, second) if "-" in first else (second, first)
+    short, long = sorted(anchored, key=len)
+    return "-" in dashed and long == short + "".join(dashed).strip("-")
+
+
+def _by_length(pair: Pair) -> tuple[str, ...]:
+    """The pair as I and D, or nothing if it is no indel."""
+    if pair in _INDEL_CODES:
+        return _INDEL_CODES[pair]
+    first, second = (len(allele.strip("-")) for allele in pair)
+    if first == second or not all(_is_sequence(allele.strip("-")) for allele in pair):
+        return ()
+    return ("I", "D") if first > second else ("D", "I")

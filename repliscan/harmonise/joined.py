@@ -1,0 +1,99 @@
+"""The variants that the studies share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repliscan.arrays import Floats, Ints, slices
+from repliscan.harmonise.matching import ABSENT
+from repliscan.sumstats.lexicon import Lexicon
+from repliscan.sumstats.study import Study
+from repliscan.threads import map_threads
+
+Selection = Ints | slice
+
+
+@dataclass(frozen=True)
+class Account:
+    """Where one study's rows went: rows read = kept + the sum of dropped."""
+
+    kept: int
+    dropped: dict[str, int]
+    significant_lost: int  # genome-wide significant rows that the join dropped
+    lost_chromosomes: list[str]
+    alignment: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Joined:
+    studies: list[Study]
+    match: str  # "id" or "position"
+    rows: Ints  # (studies, variants): each study's row, or ABSENT
+    reference: Ints  # (variants,): the study whose alleles are reported
+    turns: Ints  # (studies, variants): +1 or -1 to align an effect, 0 if it cannot be
+    chrom: Ints  # (variants,)
+    pos: Ints  # (variants,)
+    coordinates: str | None  # the study that gives `chrom` and `pos`
+    accounts: list[Account]
+
+    def __len__(self) -> int:
+        return int(self.rows.shape[1])
+
+    @property
+    def names(self) -> list[str]:
+        return [study.name for study in self.studies]
+
+    @property
+    def lexicon(self) -> Lexicon:
+        return self.studies[0].lexicon
+
+    @cached_property
+    def chromosomes(self) -> set[str]:
+        return {self.lexicon.chromosomes.names[code] for code in np.unique(self.chrom)} - {""}
+
+    def values(self, j: int, field: str, which: Selection) -> Floats:
+        """A float field of study j at some variants; NaN where it lacks them."""
+        rows = self.rows[j, which]
+        values: Floats = getattr(self.studies[j], field)[rows]
+        values[rows == ABSENT] = np.nan
+        return values
+
+    def effects(self, j: int, which: Selection) -> Floats:
+        turns = self.turns[j, which]
+        return np.where(turns == 0, np.nan, self.values(j, "effect", which) * turns + 0.0)
+
+    def p_matrix(self, threads: int) -> Floats:
+        """(variants, studies). What is too small for a double is 0."""
+        p = np.empty(self.rows.shape)
+
+        def fill(part: slice) -> None:
+            for j in range(len(p)):
+                np.maximum(self.values(j, "p", part), 0, out=p[j, part])
+
+        map_threads(fill, slices(len(self)), threads)
+        return p.T
+
+    def signs(self, which: Selection = slice(None)) -> Ints:
+        """(variants, studies) of aligned signs, with 0 for unknown."""
+        effects = (self.effects(j, which) for j in range(len(self.studies)))
+        return np.array([(effect > 0).astype(np.int8) - (effect < 0) for effect in effects]).T
+
+    def alleles(self, field: str, which: Ints) -> pa.Array:
+        codes = np.zeros(len(which), np.int32)
+        for j, study in enumerate(self.studies):
+            own = (self.reference[which] == j) & (self.rows[j, which] != ABSENT)
+            codes[own] = getattr(study, field)[self.rows[j, which[own]]]
+        return self.lexicon.alleles.decode(codes)
+
+    def ids(self, which: Ints) -> pa.Array:
+        """From the first study that gives one; failing that, chr:pos:other:effect."""
+        ids = pa.nulls(len(which), pa.string())
+        spellings = [(j, s.ids) for j, s in enumerate(self.studies) if s.has_ids]
+        for j, spell in spellings + [(j, s.site_names) for j, s in enumerate(self.studies)]:
+            if ids.null_count:
+                rows = self.rows[j, which]
+                ids = pc.coalesce(ids, pc.if_else(rows == ABSENT, None, spell(np.maximum(rows, 0))))
+        return ids
