@@ -12,6 +12,8 @@ from typing import TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
+WORKER_NAME = "repliscan"
+
 
 def available_cpus() -> int:
     """The tightest of the scheduler's grant, OMP_NUM_THREADS, affinity and the cgroup quota."""
@@ -71,7 +73,7 @@ def arrow_limited(threads: int) -> Iterator[None]:
 @contextmanager
 def worker_pool(threads: int) -> Iterator[Executor]:
     """A pool that drops its queue, and does not wait, when the caller fails or is interrupted."""
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(threads, WORKER_NAME)
     try:
         yield pool
     except BaseException:

@@ -1,0 +1,104 @@
+"""Text and progress: live on a terminal, plain lines anywhere else."""
+
+import os
+import textwrap
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.console import Console
+from rich.text import Text
+
+from repliscan.cli.boundary import printable
+from repliscan.pipeline.progress import SILENT, Progress
+
+_SECONDS_BETWEEN_LOG_LINES = 15
+
+
+class Terminal:
+    """Everything printed is taken as text, never as Rich's markup."""
+
+    def __init__(self, quiet: bool, stderr: bool = True) -> None:
+        self._quiet = quiet
+        colours = None if os.environ.get("NO_COLOR") else "auto"
+        self._console = Console(stderr=stderr, color_system=colours, highlight=False)  # type: ignore[arg-type]
+
+    def line(self, text: str = "", style: str = "", indent: int = 0) -> None:
+        if not self._quiet:
+            self._print(text, style, indent)
+
+    def warnings(self, warnings: list[dict[str, str]]) -> None:
+        for warning in warnings:
+            self._print(f"Warning [{warning['code']}]: {warning['message']}", "yellow", 0)
+
+    def table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        """Columns that are empty throughout are left out."""
+        filled = [k for k in range(len(headings)) if any(row[k] for row in rows)]
+        cells = [[printable(row[k]) for k in filled] for row in [headings, *rows]]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        for number, row in enumerate(cells if not self._quiet else []):
+            text = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+            self._console.print(
+                Text("  " + text.rstrip(), "" if number else "bold"), soft_wrap=True
+            )
+
+    @contextmanager
+    def progress(self) -> Iterator[Progress]:
+        if self._quiet:
+            yield SILENT
+        elif not self._console.is_terminal or self._console.is_dumb_terminal:
+            yield _Log(self)
+        else:
+            with bars.Progress(
+                bars.TextColumn("{task.description}", markup=False),
+                bars.BarColumn(),
+                bars.TaskProgressColumn(),
+                bars.TimeElapsedColumn(),
+                console=self._console,
+                transient=True,
+                redirect_stdout=False,
+            ) as display:
+                yield _Bars(display)
+
+    def _print(self, text: str, style: str, indent: int) -> None:
+        """A log keeps each message on one line, for grep. A terminal wraps at words."""
+        lines = [printable(text)]
+        if self._console.is_terminal:
+            lines = textwrap.wrap(lines[0], self._console.width - indent, break_on_hyphens=False)
+        for line in lines or [""]:
+            self._console.print(Text(" " * indent + line, style), soft_wrap=True)
+
+
+class _Bars(Progress):
+    def __init__(self, display: bars.Progress) -> None:
+        self._display = display
+        self._tasks: dict[str, bars.TaskID] = {}
+
+    def advance(self, description: str, share: float | None) -> None:
+        if description not in self._tasks:
+            self._tasks[description] = self._display.add_task(printable(description), total=None)
+        if share is not None:
+            self._display.update(self._tasks[description], total=1, completed=share)
+
+    def stage(self, description: str) -> None:
+        for task in self._tasks.values():
+            self._display.update(task, total=1, completed=1)
+        self.advance(description, None)
+
+
+class _Log(Progress):
+    """Speaks only when a step is slow, so that a quick failure is a single line."""
+
+    def __init__(self, terminal: Terminal) -> None:
+        self._terminal = terminal
+        self._start = self._last = time.monotonic()
+
+    def advance(self, description: str, share: float | None) -> None:
+        if time.monotonic() - self._last >= _SECONDS_BETWEEN_LOG_LINES:
+            self.stage(description if share is None else f"{description}: {share:.0%}")
+
+    def stage(self, description: str) -> None:
+        self._last = time.monotonic()
+        if (elapsed := self._last - self._start) >= 1:
+            self._terminal.line(f"[{elapsed:.0f} s] {description}")

@@ -1,0 +1,1 @@
+"""Figures as SVG. docs/development.md says why they are not drawn with a plotting library."""

@@ -1,0 +1,113 @@
+"""Figures of the fit, and of how well it matches the data."""
+
+import numpy as np
+
+from repliscan.arrays import Floats
+from repliscan.output import prose
+from repliscan.output.figures.axis import Axis
+from repliscan.output.figures.chart import (
+    BLUE,
+    DASHED,
+    GREY,
+    PALE,
+    VERMILION,
+    Key,
+    Panel,
+    figure,
+    shortened,
+)
+from repliscan.output.findings import Findings
+from repliscan.output.report.result_figures import MOST_STUDIES
+from repliscan.output.report.thinning import Thinned, neglog10
+from repliscan.stats.mixture import Mixture
+
+_SMALL = (310, 230)
+_BIN_EDGES = np.arange(21) / 20
+
+
+def shares(findings: Findings) -> str | None:
+    bars = prose.proportions(findings)
+    if findings.settings.is_algorithm_2:
+        names, models = findings.joined.names, list(findings.fit.models.items())
+        bars += [
+            (f"ξ̂₁₁ of {shortened(names[j], 13)}, {shortened(names[k], 13)}", model.xi[0, 3])
+            for (j, k), model in models[:45]
+        ]
+    if not bars:
+        return None
+    low = max(min(1e-3, *(value / 2 for _, value in bars)), 1e-7)
+    rows = [(-k, shortened(label, 38)) for k, (label, _) in enumerate(bars)]
+    y = Axis("", 0.4 - len(bars), 0.6, marks=rows)
+    x = Axis("Share of those tested (log scale)", low, 4, "log")
+    panel = Panel(x, y, size=(640, 60 + 22 * len(bars)), left=260)
+    for k, (_, value) in enumerate(bars):
+        panel.box((low, value), (-k - 0.35, -k + 0.35), BLUE)
+        panel.label(value, -k, prose.share(value), 5, 4, "start")
+    return figure([panel], "Estimated shares of the states")
+
+
+def densities(findings: Findings) -> str | None:
+    if not findings.fit.models:
+        return None
+    panels = []
+    for j, name in _named(findings):
+        x, y = Axis("p", 1e-8, 1, "log"), Axis("f̂(p)", 1e-2, 1e8, "log")
+        panels.append(Panel(x, y, name, _SMALL))
+        panels[-1].line([x.low, 1], [1, 1], GREY, DASHED, 1)
+        for model, place in _models_of(findings, j):
+            panels[-1].steps(model.grid.edges, model.densities[place], BLUE)
+    legend = [Key("non-null density, a line per fit", BLUE, ""), Key("null", GREY, DASHED)]
+    return figure(panels, "Non-null densities", legend=legend)
+
+
+def marginals(findings: Findings, thinned: Thinned) -> str:
+    panels = []
+    for j, name in _named(findings):
+        at_most = [np.count_nonzero(findings.p[:, j] <= edge) for edge in _BIN_EDGES[1:]]
+        observed = np.diff(at_most, prepend=0) / max(thinned.tested[j], 1) / np.diff(_BIN_EDGES)
+        y = Axis("Density", 0, max(observed.max(), 1) * 1.15)
+        panel = Panel(Axis("p", 0, 1), y, name, _SMALL)
+        for low, high, height in zip(_BIN_EDGES[:-1], _BIN_EDGES[1:], observed, strict=True):
+            panel.box((low + 0.003, high), (0, height), PALE)
+        if fitted := [_marginal(*own) for own in _models_of(findings, j)]:
+            panel.steps(_BIN_EDGES, np.mean(fitted, axis=0), VERMILION)
+        panels.append(panel)
+    legend = [Key("observed", PALE)] + [Key("fitted", VERMILION, "")] * bool(findings.fit.models)
+    return figure(panels, "P-value histograms", legend=legend)
+
+
+def quantiles(findings: Findings, thinned: Thinned) -> str:
+    panels = []
+    for j, name in _named(findings):
+        tail, sample = (
+            np.sort(findings.p[thinned.tails[j], j]),
+            np.sort(findings.p[thinned.sample, j]),
+        )
+        m, rest = max(thinned.tested[j], 1), sample[sample > tail.max(initial=0)]
+        ranks = np.r_[np.arange(len(tail)), np.linspace(len(tail), m - 1, len(rest))]
+        expected, observed = neglog10((ranks + 0.5) / m), neglog10(np.r_[tail, rest])
+        x = Axis("Expected −log₁₀ p", 0, max(expected.max(initial=0) * 1.05, 1))
+        panel = Panel(x, Axis.neglog10("Observed −log₁₀ p", observed.max(initial=0)), name, _SMALL)
+        diagonal = np.linspace(0, 1, 40) ** 2 * min(x.high, panel.y.high)
+        panel.line(diagonal, diagonal, GREY, DASHED, 1)
+        panel.points(expected, observed, BLUE)
+        panels.append(panel)
+    return figure(panels, "QQ plots", legend=[Key("observed", BLUE), Key("all null", GREY, DASHED)])
+
+
+def _named(findings: Findings) -> list[tuple[int, str]]:
+    return list(enumerate(findings.joined.names[:MOST_STUDIES]))
+
+
+def _models_of(findings: Findings, study: int) -> list[tuple[Mixture, int]]:
+    """The fits that include a study, and its place in each."""
+    fits = findings.fit.models.items()
+    return [(model, studies.index(study)) for studies, model in fits if study in studies][
+        :MOST_STUDIES
+    ]
+
+
+def _marginal(model: Mixture, place: int) -> Floats:
+    non_null = model.xi.sum(axis=0) @ model.states.bits[:, place]
+    cdf = [model.grid.cdf(model.densities[place], edge) for edge in _BIN_EDGES]
+    return np.asarray(1 - non_null + non_null * np.diff(cdf) / np.diff(_BIN_EDGES))

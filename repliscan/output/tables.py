@@ -1,0 +1,154 @@
+"""The tables of hits, loci, regions and all variants."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repliscan.annotate.known import KNOWN_LOCUS, LABELS, NEW
+from repliscan.arrays import Floats, Ints, slices
+from repliscan.harmonise.joined import Joined
+from repliscan.output.findings import Findings
+from repliscan.sumstats.numbers import unpack_neglog10, unpack_p
+
+ROWS_PER_GROUP = 1 << 18
+_SIGN_CHARACTERS = np.frombuffer(b"-?+", np.uint8)
+
+
+class Tables:
+    def __init__(self, findings: Findings) -> None:
+        self.findings = findings
+
+    @cached_property
+    def hits(self) -> pa.Table:
+        found = self.findings
+        return self._rows(found.hit_variants, found.hit_units, found.loci.of_hit)
+
+    @cached_property
+    def loci(self) -> pa.Table:
+        loci = self.findings.loci
+        leads = self.hits.take(loci.lead)
+        columns = {
+            "locus": leads["locus"],
+            "chrom": leads["chrom"],
+            "start": loci.start.astype(np.int64),
+            "end": loci.end.astype(np.int64),
+            "lead_snp": leads["snp"],
+            "n_hits": loci.sizes.astype(np.int64),
+        }
+        statistics = {name: leads[name] for name in leads.column_names[2:] if name != "locus"}
+        return pa.table(columns | statistics | {"known": LABELS.take(self._known_loci)})
+
+    @cached_property
+    def regions(self) -> pa.Table:
+        found, loci = self.findings, self.loci
+        assert found.regions
+        shared = ("chrom", "start", "end", "lfdr", "qvalue", "lead_snp")
+        return pa.table(
+            {name: loci[name] for name in shared}
+            | {
+                f"p_{n}": _floats(found.p[found.hit_units, j])
+                for j, n in enumerate(found.joined.names)
+            }
+            | {"n_snps": np.diff(found.regions.offsets)[found.hit_units].astype(np.int64)}
+            | {name: loci[name] for name in ("nearest_gene", "gene_distance", "known", "cytoband")}
+        )
+
+    def variants(self) -> Iterator[pa.Table]:
+        """Every tested SNP, in pieces. Under --level region, each has its region's result."""
+        found = self.findings
+        locus = np.full(len(found.p), -1, np.int32)
+        locus[found.hit_units] = found.loci.of_hit
+        if found.regions:
+            variants, sizes = found.regions.members, np.diff(found.regions.offsets)
+            units = np.repeat(np.arange(len(sizes)), sizes)
+        else:
+            variants = units = in_file_order(found.joined)
+        for part in slices(len(variants), ROWS_PER_GROUP):
+            table = self._rows(variants[part], units[part], locus[units[part]])
+            replicated = found.fit.qvalue[units[part]] <= found.fit.alpha
+            yield table.append_column("replicated", pa.array(replicated))
+
+    def _rows(self, variants: Ints, units: Ints, locus: Ints) -> pa.Table:
+        found = self.findings
+        joined, fit = found.joined, found.fit
+        packed = [joined.values(j, "p", variants) for j in range(len(joined.studies))]
+        columns = identity_columns(joined, variants) | {
+            "lfdr": _floats(fit.lfdr[units]),
+            "qvalue": _floats(fit.qvalue[units]),
+            "max_p": _floats(unpack_p(np.fmax.reduce(packed))),
+            "direction": _directions(joined.signs(variants)),
+        }
+        posterior = fit.association(units) if fit.association else None
+        for j, study in enumerate(joined.studies):
+            effects, is_z = joined.effects(j, variants), study.provenance.effect_is_z
+            own = {
+                "p": unpack_p(packed[j]),
+                "neglog10p": unpack_neglog10(packed[j]),
+                "beta": effects * np.nan if is_z else effects,
+                "se": joined.values(j, "se", variants),
+                **({"z": effects} if is_z else {}),
+                **({"posterior": posterior[:, j]} if posterior is not None else {}),
+            }
+            columns |= {f"{name}_{study.name}": _floats(values) for name, values in own.items()}
+
+        known = found.annotator.known(variants)
+        in_known_locus = np.r_[self._known_loci, NEW][locus] >= KNOWN_LOCUS
+        known[in_known_locus] = np.maximum(known[in_known_locus], KNOWN_LOCUS)
+        genes, distances = found.annotator.nearest_genes(variants)
+        return pa.table(
+            columns
+            | {
+                "locus": self._locus_names.take(pa.array(locus, mask=locus < 0)),
+                "nearest_gene": genes,
+                "gene_distance": distances,
+                "known": LABELS.take(known),
+                "cytoband": found.annotator.cytobands(variants),
+            }
+        )
+
+    @cached_property
+    def _locus_names(self) -> pa.Array:
+        found, loci = self.findings, self.findings.loci
+        chrom = found.joined.lexicon.chromosomes.decode(
+            found.joined.chrom[found.hit_variants[loci.lead]]
+        )
+        start, end = (pa.array(bound).cast(pa.string()) for bound in (loci.start, loci.end))
+        return pc.binary_join_element_wise(chrom, ":", start, "-", end, "")
+
+    @cached_property
+    def _known_loci(self) -> Ints:
+        """A locus is as well known as its best-known hit."""
+        found, of_hit = self.findings, self.findings.loci.of_hit
+        best = np.zeros(len(found.loci.lead), int)
+        np.maximum.at(
+            best, of_hit[of_hit >= 0], found.annotator.known(found.hit_variants)[of_hit >= 0]
+        )
+        return best
+
+
+def identity_columns(joined: Joined, variants: Ints) -> dict[str, pa.Array]:
+    pos = joined.pos[variants]
+    return {
+        "snp": joined.ids(variants),
+        "chrom": joined.lexicon.chromosomes.decode(joined.chrom[variants]),
+        "pos": pa.array(pos.astype(np.int64), mask=pos == 0),
+        "effect_allele": joined.alleles("effect_allele", variants),
+        "other_allele": joined.alleles("other_allele", variants),
+    }
+
+
+def in_file_order(joined: Joined) -> Ints:
+    """As in the first study. Read as unsigned, the rows that it lacks come last."""
+    return np.argsort(joined.rows[0].view(np.uint32), kind="stable")
+
+
+def _floats(values: Floats) -> pa.Array:
+    return pa.array(values, pa.float64(), mask=np.isnan(values))
+
+
+def _directions(signs: Ints) -> pa.Array:
+    characters = np.ascontiguousarray(_SIGN_CHARACTERS[signs + 1])
+    return pa.array(characters.view(f"S{signs.shape[1]}").ravel(), pa.binary()).cast(pa.string())

@@ -1,0 +1,1 @@
+"""The order of work, from inputs to a result."""

@@ -1,0 +1,129 @@
+"""The main job."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+from repliscan.annotate.annotator import Annotator, Sources
+from repliscan.annotate.catalog import read_catalog
+from repliscan.annotate.tracks import read_cytobands, read_genes
+from repliscan.errors import Caution, DataError, UsageError, enforce
+from repliscan.harmonise.checks import sign_cautions
+from repliscan.harmonise.intervals import Interval, require_shared_chromosomes
+from repliscan.harmonise.joined import Joined
+from repliscan.harmonise.regions import Regions, group_snps, read_regions
+from repliscan.output.findings import Findings
+from repliscan.output.summary import summarise
+from repliscan.pipeline.gather import gather
+from repliscan.pipeline.options import Options, PathLike, as_list
+from repliscan.pipeline.progress import SILENT, Progress
+from repliscan.pipeline.result import Result
+from repliscan.stats.replicate import apply_method
+from repliscan.stats.settings import METHODS, MIN_SNPS, Settings
+from repliscan.stats.simes import simes
+from repliscan.sumstats.read import StudyLike
+from repliscan.threads import arrow_limited
+
+
+def run(
+    studies: Sequence[StudyLike],
+    alpha: float = 0.05,
+    *,
+    out: PathLike | None = None,
+    **options: Any,
+) -> Result:
+    """Find the variants associated in every study. Each is a path or a pandas DataFrame.
+
+    `options` are the fields of `repliscan.pipeline.options.Options`, which mirror the command
+    line. Nothing is written unless `out` names a folder.
+    """
+    if not isinstance(studies, Sequence) or isinstance(studies, str):
+        raise UsageError("Give the studies as a list of paths or DataFrames.")
+    known = [field.name for field in fields(Options)]
+    if unknown := options.keys() - known:
+        raise UsageError(f"Unknown option {min(unknown)!r}. Choose from {', '.join(known)}.")
+    result = analyse(studies, Options(alpha, **options))
+    if out is not None:
+        result.write(out)
+    return result
+
+
+def analyse(
+    studies: Sequence[StudyLike],
+    options: Options,
+    progress: Progress = SILENT,
+    command: str | None = None,
+) -> Result:
+    settings = options.settings(len(studies))
+    # The small files come first, so that a fault in one costs no parsing.
+    sources = _annotation_sources(options)
+    intervals = read_regions(os.fspath(options.regions)) if options.regions else None
+
+    with arrow_limited(settings.threads):
+        gathered = gather(studies, options, settings, progress)
+    joined = gathered.joined
+    annotator = Annotator(sources, joined, options.window)
+    cautions = gathered.cautions + enforce(annotator.cautions, options.force)
+
+    p, regions = joined.p_matrix(settings.threads), None
+    if options.level == "region":
+        regions = _regions(joined, intervals, options, cautions)
+        p = simes(p, regions.members, regions.offsets)
+        settings = _method_for_regions(settings, len(p), cautions)
+    progress.stage(f"Testing {len(p):,} {'regions' if regions else 'SNPs'} with {settings.title}")
+    fit = apply_method(p, joined.signs() if settings.same_direction else None, settings)
+
+    findings = Findings(joined, settings, options.window, p, fit, regions, annotator)
+    cautions += fit.cautions + sign_cautions(joined, findings.hit_variants)
+    inputs = [os.fspath(s) for s in studies if isinstance(s, str | os.PathLike)]
+    return Result(
+        findings,
+        summarise(
+            findings,
+            gathered.profiles,
+            gathered.null_correlations,
+            cautions,
+            command,
+            options.exclusions,
+        ),
+        inputs + options.side_files,
+    )
+
+
+def _annotation_sources(options: Options) -> Sources:
+    genes, bands, catalog = options.genes, options.cytobands, options.catalog
+    return Sources(
+        read_genes(os.fspath(genes)) if genes else None,
+        read_cytobands(os.fspath(bands)) if bands else None,
+        read_catalog(os.fspath(catalog), as_list(options.traits)) if catalog else None,
+    )
+
+
+def _regions(
+    joined: Joined, intervals: list[Interval] | None, options: Options, cautions: list[Caution]
+) -> Regions:
+    if joined.coordinates is None:
+        raise DataError("--level region needs positions, and no study has them. Use --level snp.")
+    if intervals:
+        require_shared_chromosomes(intervals, joined.chromosomes, str(options.regions))
+    regions = group_snps(joined, intervals, options.window)
+    if (outside := len(joined) - len(regions.members)) > 0.05 * len(joined):
+        message = (
+            f"{outside:,} of {len(joined):,} shared SNPs lie in no region and were not tested. "
+            "Check that --regions covers the studies, on their genome build."
+        )
+        cautions.append(Caution("outside_regions", message))
+    return regions
+
+
+def _method_for_regions(settings: Settings, count: int, cautions: list[Caution]) -> Settings:
+    if count >= MIN_SNPS or not METHODS[settings.method].fits:
+        return settings
+    message = (
+        f"There are {count} regions, and {settings.title} needs {MIN_SNPS} for its fit, so "
+        "AdaFilter, which needs no fit, was used. Smaller or more regions would allow it."
+    )
+    cautions.append(Caution("too_few_regions", message))
+    plain = Settings(settings.n_studies, settings.alpha, "adafilter", settings.at_least)
+    return replace(plain, threads=settings.threads)

@@ -1,0 +1,41 @@
+"""The jobs on one study: inspect and prepare."""
+
+from typing import Any
+
+from repliscan.output.publish import single_file
+from repliscan.output.summary import describe_study, describe_warnings
+from repliscan.pipeline.gather import read_studies
+from repliscan.pipeline.options import Options
+from repliscan.pipeline.progress import SILENT, Progress
+from repliscan.sumstats.checks import profile
+from repliscan.sumstats.prepared import write_prepared
+from repliscan.sumstats.study import Study
+from repliscan.threads import arrow_limited
+
+
+def inspect(path: str, options: Options, progress: Progress = SILENT) -> dict[str, Any]:
+    return _describe(_read(path, options, progress))
+
+
+def prepare(path: str, out: str, options: Options, progress: Progress = SILENT) -> dict[str, Any]:
+    """A study unfit for a run is still stored: `run` is where it is refused, or forced."""
+    with single_file(out, [path]) as staged:
+        study = _read(path, options, progress)
+        progress.stage(f"Writing {out}")
+        with staged.open() as sink:
+            write_prepared(study, sink)
+    return _describe(study)
+
+
+def _read(path: str, options: Options, progress: Progress) -> Study:
+    threads = options.settings(2).threads
+    with arrow_limited(threads):
+        return read_studies([path], options, threads, progress)[0]
+
+
+def _describe(study: Study) -> dict[str, Any]:
+    checked = profile(study)
+    return describe_study(study, checked) | {
+        "fit_to_use": not any(caution.refuses for caution in checked.cautions),
+        "warnings": describe_warnings(checked.cautions),
+    }

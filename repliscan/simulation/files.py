@@ -1,0 +1,181 @@
+"""Simulated studies as GWAS-SSF tables, with the truth beside them."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+from scipy.special import ndtr
+
+from repliscan.arrays import Floats, Ints, slices
+from repliscan.errors import UsageError
+from repliscan.output.publish import Destination
+from repliscan.simulation.gwas import Genome, GwasDesign, lay_out
+from repliscan.simulation.scenario import BLOCK_SIZE, Scenario, by_size
+from repliscan.simulation.suites import SPARSE, SPARSE_DEPENDENT, THREE_STUDIES
+
+_PAPER_DESIGNS = {
+    "independent": SPARSE,
+    "dependent": SPARSE_DEPENDENT,
+    "three-study": THREE_STUDIES,
+}
+_LD_BLOCK = 50
+_MOST_STUDIES = 20  # ξ has 2ⁿ entries
+_BASES = pa.array(list("ACGT"))
+_ABSENT_SHARE, _SWAPPED_SHARE = 0.05, 0.3
+
+
+@dataclass(frozen=True)
+class Request:
+    """None takes the design's own value."""
+
+    design: str = "gwas"
+    snps: int = 10_000
+    studies: int | None = None
+    xi: tuple[float, ...] | None = None
+    mu: tuple[float, ...] | None = None
+    rho: float | None = None
+    shared_samples: float = 0.0
+    seed: int = 1
+
+    def model(self) -> Scenario | GwasDesign:
+        if self.snps < 1:
+            raise UsageError(f"--snps is {self.snps}. Give 1 or more.")
+        if self.studies is not None and not 2 <= self.studies <= _MOST_STUDIES:
+            raise UsageError(f"--studies is {self.studies}. Give 2 to {_MOST_STUDIES}.")
+        model = self._gwas() if self.design == "gwas" else self._scenario()
+        if self.studies and len(model.xi) != 1 << self.studies:
+            raise UsageError(f"{self.studies} studies need --xi with {1 << self.studies} values.")
+        return model
+
+    def _gwas(self) -> GwasDesign:
+        if self.mu:
+            raise UsageError("The gwas design draws each causal z from 3 to 8. Leave out --mu.")
+        n = self.studies or 2
+        xi = self.xi or by_size(0.9, *[0.07 / (n - 1)] * (n - 1), 0.03)
+        return GwasDesign(xi, GwasDesign.ld if self.rho is None else self.rho, self.shared_samples)
+
+    def _scenario(self) -> Scenario:
+        if self.shared_samples:
+            raise UsageError("--shared-samples is for --design gwas. Use that, or leave it out.")
+        base = _PAPER_DESIGNS[self.design]
+        rho = base.rho if self.rho is None else self.rho
+        return Scenario(self.design, self.xi or base.xi, self.mu or base.mu, self.snps, rho=rho)
+
+
+@dataclass(frozen=True)
+class _Variants:
+    genome: Genome
+    rs_number: Ints
+    alleles: Ints  # (2, m): codes of the reported allele and the other one
+    frequency: Floats
+
+    def ids(self, rows: Ints) -> pa.Array:
+        return pc.binary_join_element_wise(
+            "rs", pa.array(self.rs_number[rows]).cast(pa.string()), ""
+        )
+
+
+def simulate(
+    request: Request, folder: str, names: list[str], stamp: dict[str, Any]
+) -> dict[str, Any]:
+    """Write NAME.tsv for each study, truth.tsv and simulation.json, and return the last."""
+    model = request.model()
+    files = [f"{name}.tsv" for name in names]
+    if any("/" in name or name == "truth" for name in names):
+        raise UsageError("--name becomes a file name here. Give names without /, other than truth.")
+    with Destination(folder, "simulation.json", [*files, "truth.tsv"]) as destination:
+        rng = np.random.default_rng(request.seed)
+        is_gwas = isinstance(model, GwasDesign)
+        variants = _variants(request.snps, _LD_BLOCK if is_gwas else BLOCK_SIZE, rng)
+        z, theta, extra = _draw(model, variants.genome, rng)
+        for j, file in enumerate(files):
+            with destination.open(file) as sink:
+                _write(_study(variants, z[:, j], j, is_gwas, rng), sink)
+        truth = {f"theta_{name}": theta[:, j] for j, name in enumerate(names)}
+        truth |= {"replicable": theta.min(axis=1), "block": variants.genome.block, **extra}
+        with destination.open("truth.tsv") as sink:
+            _write(_truth(variants, truth), sink)
+        record = stamp | {
+            "note": "Simulated data. No ID, position or effect describes a real variant.",
+            **asdict(request),
+            **{key: value for key, value in asdict(model).items() if key in ("xi", "mu")},
+            "studies": len(names),
+            "n_replicable": int(theta.min(axis=1).sum()),
+        }
+        destination.commit(record)
+    return record
+
+
+def _draw(
+    model: Scenario | GwasDesign, genome: Genome, rng: np.random.Generator
+) -> tuple[Floats, Ints, dict[str, Ints]]:
+    """z, θ, and further columns of the truth. LD makes every SNP of a causal block non-null."""
+    if isinstance(model, Scenario):
+        drawn = model.draw(rng)
+        return drawn.z, drawn.effect_signs, {}
+    gwas = model.draw(genome.block, rng)
+    causal = np.zeros(len(genome.block), np.int8)
+    causal[gwas.causal] = gwas.states.max(axis=1)
+    theta = gwas.states.astype(np.int8)[genome.block] * (gwas.mean != 0)
+    return gwas.z, theta, {"causal": causal}
+
+
+def _variants(m: int, block_size: int, rng: np.random.Generator) -> _Variants:
+    spread = max(900_000_000 // m, 1)
+    rs_number = rng.permutation(m) * spread + rng.integers(1, spread + 1, m)
+    first = rng.integers(0, 4, m, np.int8)
+    # With A, C, G, T as 0 to 3, a transition flips bit 1. They are two thirds of real SNPs.
+    second = first ^ rng.choice(np.array([2, 1, 3], np.int8), m, p=[0.68, 0.17, 0.15])
+    frequency = 0.02 + 0.96 * rng.beta(0.8, 0.8, m)
+    return _Variants(lay_out(m, block_size, rng), rs_number, np.array([first, second]), frequency)
+
+
+def _study(
+    variants: _Variants, z: Floats, j: int, is_gwas: bool, rng: np.random.Generator
+) -> Iterator[pa.Table]:
+    for part in slices(len(z), 1 << 19):
+        rows = np.arange(part.start, part.stop)
+        rows = rows[rng.random(len(rows)) >= _ABSENT_SHARE * is_gwas]
+        swapped = (rng.random(len(rows)) < _SWAPPED_SHARE * (is_gwas and j > 0)).astype(int)
+        frequency = np.clip(variants.frequency[rows] + rng.normal(0, 0.03, len(rows)), 0.01, 0.99)
+        se = 1 / np.sqrt(2 * frequency * (1 - frequency) * 50_000 * (1 + j))
+        p = 2 * ndtr(-np.abs(z[rows])) if is_gwas else ndtr(-z[rows])
+        yield pa.table(
+            {
+                "chromosome": variants.genome.chrom[rows],
+                "base_pair_location": variants.genome.pos[rows],
+                "effect_allele": _BASES.take(variants.alleles[swapped, rows]),
+                "other_allele": _BASES.take(variants.alleles[1 - swapped, rows]),
+                "beta": np.round(z[rows] * se * (1 - 2 * swapped), 5),
+                "standard_error": np.round(se, 5),
+                "effect_allele_frequency": np.round(np.abs(swapped - frequency), 3),
+                "p_value": _significant(p, 4 if is_gwas else 6),
+                "rsid": variants.ids(rows),
+            }
+        )
+
+
+def _truth(variants: _Variants, columns: dict[str, Ints]) -> Iterator[pa.Table]:
+    for part in slices(len(variants.rs_number), 1 << 19):
+        rows = np.arange(part.start, part.stop)
+        own = {name: values[rows] for name, values in columns.items()}
+        yield pa.table({"snp": variants.ids(rows)} | own)
+
+
+def _significant(p: Floats, digits: int) -> pa.Array:
+    """As single precision, which prints no more digits than were kept, where that has the range."""
+    scale = 10.0 ** (digits - 1 - np.floor(np.log10(np.maximum(p, 1e-290))))
+    rounded = np.round(p * scale) / scale
+    return pa.array(rounded.astype(np.float32) if rounded.min(initial=1) > 1e-37 else rounded)
+
+
+def _write(tables: Iterator[pa.Table], sink: IO[bytes]) -> None:
+    options = csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
+    for number, table in enumerate(tables):
+        if number == 0:
+            sink.write(("\t".join(table.column_names) + "\n").encode())
+        csv.write_csv(table, sink, options)

@@ -1,0 +1,118 @@
+"""Normal test statistics with known states, as in section 4 of Lei, Li and Cao."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from repliscan.arrays import Bools, Floats, Ints
+from repliscan.errors import UsageError
+from repliscan.stats.states import state_bits
+
+BLOCK_SIZE = 100  # SNPs per block of the dependent design
+
+
+@dataclass(frozen=True)
+class Draw:
+    z: Floats  # (m, n)
+    p: Floats  # (m, n)
+    effect_signs: Ints  # (m, n): the truth, with 0 for null
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    xi: tuple[float, ...]  # 2ⁿ shares, in binary order of the states: 00, 01, 10, 11
+    mu: tuple[float, ...]  # the non-null mean of z (the paper's μ/σ): one, or one per study
+    m: int = 10_000
+    two_sided: bool = False
+    rho: float = 0.0  # above 0: states by block, and ±rho within and between a block's halves
+    opposite: float = 0.0  # the share of shared signals in which one study has the other sign
+    at_least: int | None = None
+    same_direction: bool = False
+
+    def __post_init__(self) -> None:
+        check_proportions(self.xi)
+        if len(self.mu) not in (1, self.n) or not all(map(math.isfinite, self.mu)):
+            raise UsageError(f"--mu needs one number, or one for each of the {self.n} studies.")
+        if self.m < 1:
+            raise UsageError(f"The number of SNPs is {self.m}. Give 1 or more.")
+        if not 0 <= self.rho < 1:
+            raise UsageError(f"--rho is {self.rho:g}. Give a correlation from 0 to below 1.")
+
+    @property
+    def n(self) -> int:
+        return len(self.xi).bit_length() - 1
+
+    def draw(self, rng: np.random.Generator) -> Draw:
+        m, n = self.m, self.n
+        noise = rng.standard_normal((m, n))
+        if self.rho:
+            block, place = np.divmod(np.arange(m), BLOCK_SIZE)
+            half = np.where(place < BLOCK_SIZE // 2, 1, -1)[:, None]
+            common = half * rng.standard_normal((block[-1] + 1, n))[block]
+            noise = math.sqrt(self.rho) * common + math.sqrt(1 - self.rho) * noise
+            signs = draw_states(self.xi, block[-1] + 1, rng)[block]
+        else:
+            signs = draw_states(self.xi, m, rng)
+        if self.two_sided:
+            odd_one = (signs * rng.random((m, n))).argmax(axis=1)
+            flipped = np.flatnonzero(rng.random(m) < self.opposite)
+            signs[flipped, odd_one[flipped]] *= -1
+            signs *= rng.choice([-1, 1], (m, 1))
+        z = noise + signs * np.array(self.mu)
+        return Draw(z, 2 * ndtr(-np.abs(z)) if self.two_sided else ndtr(-z), signs)
+
+    def replicable(self, effect_signs: Ints) -> Bools:
+        up, down = (effect_signs > 0).sum(axis=-1), (effect_signs < 0).sum(axis=-1)
+        agreeing = np.maximum(up, down) if self.same_direction else up + down
+        return np.asarray(agreeing >= (self.at_least or self.n))
+
+    def oracle_lfdr(self, z: Floats) -> Floats:
+        """Lfdr under the true ξ and f. It sees signs only where the methods do."""
+        mu = np.array(self.mu)
+        log_up, log_down = mu * z - mu**2 / 2, -mu * z - mu**2 / 2
+        if self.two_sided and not self.same_direction:
+            log_up = log_down = np.logaddexp(log_up, log_down) - math.log(2)
+        log_mass = np.full((2, len(z)), -np.inf)  # null, replicable
+        for signs, share in self._signed_states():
+            term = math.log(share) + log_up @ (signs > 0) + log_down @ (signs < 0)
+            side = int(self.replicable(signs))
+            log_mass[side] = np.logaddexp(log_mass[side], term)
+        return np.exp(log_mass[0] - np.logaddexp(*log_mass))
+
+    def _signed_states(self) -> Iterator[tuple[Ints, float]]:
+        for theta, share in zip(state_bits(self.n), self.xi, strict=True):
+            variants = [(theta, share)]
+            if self.same_direction and theta.any():
+                variants = [(theta, share * (1 - self.opposite))]
+                for j in np.flatnonzero(theta):
+                    odd = np.where(np.arange(self.n) == j, -theta, theta)
+                    variants.append((odd, share * self.opposite / theta.sum()))
+                variants = [(way * signs, w / 2) for signs, w in variants for way in (1, -1)]
+            yield from ((signs, weight) for signs, weight in variants if weight > 0)
+
+
+def draw_states(xi: tuple[float, ...], count: int, rng: np.random.Generator) -> Ints:
+    """(count, n) of θ."""
+    states = rng.choice(len(xi), count, p=np.array(xi) / sum(xi))
+    return state_bits(len(xi).bit_length() - 1)[states]
+
+
+def check_proportions(xi: tuple[float, ...]) -> None:
+    if len(xi) < 4 or len(xi) & (len(xi) - 1):
+        raise UsageError(
+            f"--xi has {len(xi)} values. Give one per state: 4 for two studies "
+            "(00,01,10,11), 8 for three, and so on."
+        )
+    # The margin admits shares copied from a table of four decimals.
+    if not (min(xi) >= 0 and abs(sum(xi) - 1) < 5e-4):
+        raise UsageError(f"--xi sums to {sum(xi):g}. Give proportions of 0 or more that sum to 1.")
+
+
+def by_size(*totals: float) -> tuple[float, ...]:
+    """ξ in which the states with k associated studies share totals[k] evenly."""
+    sizes = state_bits(len(totals) - 1).sum(axis=1)
+    return tuple((np.array(totals) / np.bincount(sizes))[sizes].tolist())
