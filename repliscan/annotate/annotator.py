@@ -98,7 +98,7 @@ class Annotator:
         if builds_differ(self.build, track.build):
             message = (
                 f"{track.path} is on {track.build}, and {self._joined.coordinates} is on "
-                f"{self.build}, so the annotation would be wrong. Give a file for the study's build."
+                f"{self.build}, so the annotation would be wrong. Give a file on that build."
             )
             self.cautions.append(Caution("annotation_build_mismatch", message, refuses=True))
 

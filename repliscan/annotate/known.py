@@ -44,10 +44,8 @@ class KnownSites:
         sites, placed = linear(joined.chrom[which], joined.pos[which]), joined.pos[which] > 0
         status = np.full(len(which), UNDECIDED)
         if len(self._sites):
-            first, after = (
-                np.searchsorted(self._sites, sites + reach, side)
-                for reach, side in ((-self._window, "left"), (self._window, "right"))
-            )
+            first = np.searchsorted(self._sites, sites - self._window)
+            after = np.searchsorted(self._sites, sites + self._window, "right")
             status[placed] = np.where(after > first, KNOWN_LOCUS, NEW)[placed]
         elif not self.cautions:
             status[placed] = NEW
@@ -64,7 +62,7 @@ class KnownSites:
     def _found_in_studies(self) -> tuple[Keys, Ints]:
         """The catalog's IDs that the studies have, with their sites on the results' coordinates."""
         joined = self._joined
-        keys, sites = [np.zeros(0, np.uint64)], [np.zeros(0, np.int64)]
+        keys, sites = [], []
         for study, rows in zip(joined.studies, joined.rows, strict=True):
             listed = self._listed(study.key)
             if study.name == joined.coordinates:  # its SNPs that the others lack count too
@@ -84,8 +82,8 @@ class KnownSites:
         message = (
             f"{catalog.path} is on GRCh38, and the studies are on "
             f"{self.build or 'a build that could not be told'}. Its positions were not used. "
-            f"{placed:,} of its {len(self._keys):,} SNPs were placed by rsID, so a locus marked new "
-            "may be near one of the rest. Lift the studies to GRCh38 to use them all."
+            f"{placed:,} of its {len(self._keys):,} SNPs were placed by rsID, so a locus "
+            "marked new may be near one of the rest. Lift the studies to GRCh38 to use them all."
         )
         return Caution("catalog_build_mismatch", message)
 

@@ -66,7 +66,8 @@ def _parse_gff(
     lines: Iterable[tuple[int, str]], path: str
 ) -> tuple[list[Interval], list[Interval]]:
     """GTF and GFF3 both count from 1 and include the end."""
-    genes, coding = [], []
+    genes: list[Interval] = []
+    coding = []
     spans: dict[tuple[str, str], Interval] = {}  # for files with transcripts or exons only
     for number, line in lines:
         if line.startswith("##FASTA"):

@@ -80,7 +80,7 @@ def orient(
 def _orient_palindromes(
     reference: Study, study: Study, reference_rows: Ints, rows: Ints, relations: Ints
 ) -> tuple[Ints, Ints]:
-    """A/T and C/G SNPs: where they are, and their turn if the other SNPs make the strand evident."""
+    """A/T and C/G SNPs: where they are, and their turn if the others make the strand evident."""
     where = np.flatnonzero(
         (relations == Relation.PALINDROME_SAME) | (relations == Relation.PALINDROME_SWAPPED)
     )
@@ -96,8 +96,8 @@ def _orient_palindromes(
     sample = np.arange(0, len(relations), len(relations) // 200_000 + 1)
     verdicts = by_frequency(sample) * _TURN[relations[sample]]
     right, wrong = np.count_nonzero(verdicts > 0), np.count_nonzero(verdicts < 0)
-    trusted = right >= _ENOUGH_WITNESSES and right >= _FREQUENCY_ACCURACY * (right + wrong)
-    trusted = trusted and all(_has_both_sides(s) for s in (reference, study))
+    foretells = right >= max(_ENOUGH_WITNESSES, _FREQUENCY_ACCURACY * float(right + wrong))
+    trusted = foretells and _has_both_sides(reference) and _has_both_sides(study)
     hint = by_frequency(where) if trusted else np.zeros(len(where), np.int8)
 
     counts = _counts(relations, len(Relation))

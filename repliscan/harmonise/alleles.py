@@ -93,7 +93,7 @@ _relate_once = lru_cache(maxsize=1 << 16)(relate)
 
 @cache
 def _short_relations() -> Ints:
-    pairs = list(product(SHORT_ALLELES, repeat=2))
+    pairs = list(product(SHORT_ALLELES, SHORT_ALLELES))
     return np.array([relate(reference, pair) for reference in pairs for pair in pairs], np.uint8)
 
 

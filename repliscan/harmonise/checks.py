@@ -16,7 +16,7 @@ _SAMPLE = 100_000
 _NULL_Z = 2.0
 _TRUNCATION_SHRINKAGE = 0.78  # of a correlation, when both |z| are below 2
 _SIZE_SHRINKAGE = 0.4  # there, |z| correlates at about this times the squared correlation
-_HARMFUL_CORRELATION = 0.1
+_HARMFUL_CORRELATION = 0.15  # shared polygenic signal alone often gives 0.1
 _STRETCHES = 20
 
 

@@ -86,7 +86,7 @@ class IntervalIndex:
             [(min(i.start, _LAST_POSITION), min(i.end, _LAST_POSITION)) for i in intervals]
         )
         starts, ends = (linear(chrom, bound) for bound in bounds.T)
-        order = np.lexsort(([interval.name for interval in intervals], ends, starts))
+        order = np.lexsort((np.array([interval.name for interval in intervals]), ends, starts))
         self.intervals = [intervals[k] for k in order]
         self.starts, self.ends = starts[order], ends[order]
         reach = np.maximum.accumulate(self.ends)

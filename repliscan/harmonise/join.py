@@ -138,7 +138,8 @@ def _nothing_shared(ledgers: list[Ledger], by: str) -> str:
     message = f"No SNP is shared by the studies: {'; '.join(map(examples, ledgers))}. "
     if len(ledgers) > 2:
         overlaps = [
-            f"{a.study.name} and {b.study.name} {np.count_nonzero(np.intersect1d(a.keys, b.keys)):,}"
+            f"{a.study.name} and {b.study.name} "
+            f"{np.count_nonzero(np.intersect1d(a.keys, b.keys)):,}"
             for a, b in combinations(ledgers[:5], 2)
         ]
         message += f"Shared in pairs: {', '.join(overlaps)}. "

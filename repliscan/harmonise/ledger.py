@@ -65,7 +65,7 @@ class Ledger:
         gone = np.flatnonzero(self.fates)
         counts = np.bincount(self.fates[gone], minlength=len(Fate))
         dropped = dict(study.dropped)
-        for fate in np.flatnonzero(counts):
+        for fate in np.flatnonzero(counts).tolist():
             reason = Fate(fate).name.lower()
             dropped[reason] = dropped.get(reason, 0) + int(counts[fate])
         lost = gone[self.fates[gone] >= Fate.NOT_SHARED]

@@ -57,7 +57,7 @@ class Findings:
         units = np.flatnonzero(self.fit.rejected)
         variants = units
         if self.regions:
-            members = map(self.regions.variants, units)
+            members = map(self.regions.variants, units.tolist())
             variants = np.array([own[np.lexsort(self._tie_breaks(own))[0]] for own in members], int)
         scores = self.fit.qvalue[units], np.nan_to_num(self.fit.lfdr[units])
         order = np.lexsort((*self._tie_breaks(variants), *scores))

@@ -7,6 +7,7 @@ import numpy as np
 from repliscan.output.findings import Findings
 from repliscan.output.tsv import power_of_ten
 from repliscan.stats.settings import METHODS
+from repliscan.sumstats.names import P_ROLES, ROLES
 
 Summary = dict[str, Any]
 
@@ -39,7 +40,6 @@ _ROLES = {
     "lnp": "ln p",
     "se": "SE",
 }
-_ROLE_ORDER = ["id", "chrom", "pos", "effect_allele", "other_allele", "beta", "odds_ratio", "z", "se", "p", "neglog10p"]
 
 
 def counted(count: int, one: str, many: str = "") -> str:
@@ -75,11 +75,11 @@ def headline(summary: Summary) -> str:
 
 def columns_used(study: Summary) -> str:
     columns = study["columns"]
-    roles = [role for role in dict.fromkeys([*_ROLE_ORDER, *columns]) if role in columns]
+    roles = [role for role in dict.fromkeys([*ROLES, *columns]) if role in columns]
     text = ", ".join(
         f"{_ROLES.get(role, role.replace('_', ' '))}={columns[role]}" for role in roles
     )
-    if not columns.keys() & {"p", "neglog10p", "log10p", "lnp"}:
+    if not columns.keys() & set(P_ROLES):
         text += ", p from " + ("z" if "z" in columns else "the effect and SE")
     return text
 

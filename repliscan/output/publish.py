@@ -113,7 +113,7 @@ class Destination:
         for path in self._own:
             if path not in earlier and path.exists() and path.stat().st_size > 0:
                 raise DataError(
-                    f"{path} exists and was not written by repliscan. Move it, or choose another --out."
+                    f"{path} was not written by repliscan. Move it, or choose another --out."
                 )
 
 

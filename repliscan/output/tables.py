@@ -61,6 +61,7 @@ class Tables:
         found = self.findings
         locus = np.full(len(found.p), -1, np.int32)
         locus[found.hit_units] = found.loci.of_hit
+        units: Ints
         if found.regions:
             variants, sizes = found.regions.members, np.diff(found.regions.offsets)
             units = np.repeat(np.arange(len(sizes)), sizes)

@@ -42,7 +42,7 @@ class RunOutputs:
         return Destination(folder, "summary.json", names, inputs, list(wanted), extra)
 
     def stream_tsv(self, tables: Tables) -> None:
-        """Call it last, so that a reader that stops early, like head, leaves the folder complete."""
+        """Call it last, so that a reader that stops early, like head, leaves the folder whole."""
         if not (self.tsv and self.streams_tsv):
             return
         with writing("standard output" if self.tsv == "-" else self.tsv):

@@ -51,6 +51,7 @@ class Grid:
         table = self._bucket_cells() if len(p) > 100_000 else None
         for part in slices(len(p)):
             values = np.abs(p[part], dtype=np.float64)  # contiguous, and free of -0.0
+            found: Ints
             if table is None:
                 found = np.searchsorted(upper, values)
             else:

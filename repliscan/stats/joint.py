@@ -1,5 +1,6 @@
 """One mixture over all 2ⁿ states, then the step-up on its Lfdr. For two studies: Algorithm 1."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -18,6 +19,8 @@ from repliscan.stats.states import States
 from repliscan.stats.stepup import lfdr_qvalues
 from repliscan.stats.storey import storey_xi
 from repliscan.threads import map_threads
+
+_MOST_EVIDENCE_NEEDED = 60
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ def score(patterns: Patterns, grid: Grid, states: States, settings: Settings) ->
     mixture = EM(likelihood, grid, states, fixed_xi).fit()
     if settings.smooth:
         mixture = _smoothed(mixture, likelihood, patterns)
+    if states.at_least < states.n_studies:
+        mixture = _sceptical(mixture, likelihood, patterns)
     lfdr = likelihood.lfdr(mixture.xi, mixture.densities)
     qvalue = lfdr_qvalues(lfdr, patterns.counts)
     if patterns.signs is not None:
@@ -102,7 +107,7 @@ def convergence_cautions(mixtures: Sequence[Mixture]) -> list[Caution]:
 def _pattern_signs(cells: list[Ints], signs: list[Ints] | None, grid: Grid) -> list[Ints] | None:
     """The signs that the model can tell apart. Without direction, they mark missing studies."""
     if signs is None:
-        present = [(cell < grid.size).view(np.int8) for cell in cells]
+        present: list[Ints] = [(cell < grid.size).view(np.int8) for cell in cells]
         return None if all(column.all() for column in present) else present
     # Only agreement matters, so each SNP is turned until its first informative sign is +.
     turn = np.zeros(len(cells[0]), np.int8)
@@ -114,12 +119,25 @@ def _pattern_signs(cells: list[Ints], signs: list[Ints] | None, grid: Grid) -> l
     ]
 
 
+def _sceptical(mixture: Mixture, likelihood: Likelihood, patterns: Patterns) -> Mixture:
+    """Shrink the claimed states while few SNPs support them.
+
+    Each set of r studies is one more chance for null SNPs to coincide and be given a state of their
+    own. With nothing to find, those chances add up to more than α.
+    """
+    states = mixture.states
+    evidence = patterns.counts @ (1 - likelihood.lfdr(mixture.xi, mixture.densities)) ** 2
+    needed = min(3 * (math.comb(states.n_studies, states.at_least) - 1), _MOST_EVIDENCE_NEEDED)
+    xi = mixture.xi * np.where(states.is_null(None), 1, (evidence + 1e-6) / (evidence + needed))
+    return replace(mixture, xi=xi / xi.sum())
+
+
 def _smoothed(mixture: Mixture, likelihood: Likelihood, patterns: Patterns) -> Mixture:
     grid = mixture.grid
     posteriors = likelihood.association(mixture.xi, mixture.densities)
     densities = []
     for density, cells, eta in zip(mixture.densities, patterns.cells, posteriors, strict=True):
         mass = patterns.counts * eta * (cells < grid.size)
-        evidence = np.bincount(cells, mass * eta, grid.size)
+        evidence = np.bincount(cells, mass * eta, grid.size).astype(np.float64)
         densities.append(smooth_density(grid, density, evidence, mass.sum()))
     return replace(mixture, densities=np.array(densities))

@@ -108,7 +108,8 @@ class Likelihood:
         return _products(heights[:split], cells[:split]), _products(heights[split:], cells[split:])
 
     def _cut(self, signs: Ints | None) -> list[_Block]:
-        changes = [] if signs is None else np.flatnonzero(np.diff(signs).any(axis=0)) + 1
+        differs = np.zeros(0, bool) if signs is None else np.diff(signs).any(axis=0)
+        changes = np.flatnonzero(differs) + 1
         blocks = []
         for start, stop in pairwise([0, *changes, len(self._patterns.counts)]):
             shared = None if signs is None else signs[:, start]

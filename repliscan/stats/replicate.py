@@ -82,7 +82,7 @@ def apply_method(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
             f"Only {len(p):,} SNPs can be tested, and method {settings.method} needs at least "
             f"{MIN_SNPS} for its fit. Give the whole studies, or use --method adafilter or maxp."
         )
-    # Our own threads do the work. Threads inside BLAS would make the rounding depend on their count.
+    # Our own threads do the work. Threads in BLAS would make rounding depend on their number.
     with _native_pools().limit(limits=1, user_api="blas"):
         fit = _PROCEDURES[settings.method](p, signs, settings)
     if method.controls_fdr:

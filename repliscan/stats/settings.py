@@ -81,8 +81,8 @@ class Settings:
             raise UsageError(f"--alpha is {self.alpha:g}. Give a level between 0 and 1, like 0.05.")
         if self.method and self.method not in METHODS:
             raise UsageError(f"Unknown method {self.method!r}. Choose from {', '.join(METHODS)}.")
-        if self.required not in range(1, n + 1):
-            raise UsageError(f"--at-least is {self.at_least}. With {n} studies, give 1 to {n}.")
+        if self.required not in range(2, n + 1):
+            raise UsageError(f"--at-least is {self.at_least}. With {n} studies, give 2 to {n}.")
         if self.xi not in ("em", "storey"):
             raise UsageError(f"Unknown --xi {self.xi!r}. Choose em or storey.")
         if not 1e-20 <= self.null_above <= 1:

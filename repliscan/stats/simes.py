@@ -8,7 +8,7 @@ from repliscan.arrays import Floats, Ints
 
 
 def simes(p: Floats, members: Ints, offsets: Ints) -> Floats:
-    """(regions, studies). Region k has the rows members[offsets[k]:offsets[k + 1]]; NaN is skipped."""
+    """(regions, studies). Region k is members[offsets[k]:offsets[k + 1]]. NaN is skipped."""
     combined = np.empty((len(offsets) - 1, p.shape[1]))
     ranks = np.arange(1, np.diff(offsets).max() + 1)[:, None]
     for k, (start, stop) in enumerate(pairwise(offsets.tolist())):

@@ -57,9 +57,9 @@ class States:
         """Weights on the states one study short of the claim.
 
         Two studies can agree by chance, so each such state then needs full weight. For a claim of
-        three or more, the same total is shared out, since more would only cost power.
+        three or more a total is shared out, which falls as chance agreement gets rarer.
         """
         weights = np.zeros(self.possible.shape)
         near = self.sizes == self.at_least - 1
-        weights[0, near] = 1.0 if self.at_least <= 2 else 2 / near.sum()
+        weights[0, near] = 1.0 if self.at_least == 2 else 2 / (self.at_least - 2) / near.sum()
         return weights

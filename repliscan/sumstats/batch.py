@@ -65,7 +65,7 @@ class _Converter:
             ("missing_p", ~np.isnan(arrays["p"])),
             ("missing_id", (arrays["key"] > 0) | located),
         ):
-            dropped[reason] = np.count_nonzero(keep & ~usable)
+            dropped[reason] = int(np.count_nonzero(keep & ~usable))
             keep &= usable
         if not keep.all():
             arrays = {name: values[keep] for name, values in arrays.items()}

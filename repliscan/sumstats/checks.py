@@ -50,9 +50,9 @@ def _truncation(study: Study, histogram: Ints) -> Caution | None:
     if len(study) < 50 or large >= 0.02 * len(study):
         return None
     message = (
-        f"{study.provenance.path} looks filtered to small p-values: {large:,} of {len(study):,} are "
-        f"above 0.5, and the largest is {max(study.p.max(), 0):.2g}. With no null SNPs to learn "
-        "from, the FDR would be wrong. Give the full summary statistics."
+        f"{study.provenance.path} looks filtered to small p-values: {large:,} of {len(study):,} "
+        f"are above 0.5, and the largest is {max(study.p.max(), 0):.2g}. With no null SNPs to "
+        "learn from, the FDR would be wrong. Give the full summary statistics."
     )
     return Caution("truncated_p_values", message, refuses=True)
 

@@ -70,7 +70,8 @@ class _Chooser:
         if role in self.found:
             return
         preferred = self.format.columns.get(role)
-        tiers = [self._free({fold(name)}, fold) for name in (preferred or "").split()]
+        spellings = [(name, spell) for name in (preferred or "").split() for spell in (str, fold)]
+        tiers = [self._free({spell(name)}, spell) for name, spell in spellings]
         # A format that lists an effect or a position knows that the look-alikes are something else.
         if preferred is None or role in ("id", *P_ROLES):
             tiers += [self._free(tier, generic) for tier in vocabulary.SYNONYMS.get(role, [])]

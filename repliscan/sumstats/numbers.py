@@ -82,7 +82,7 @@ def to_packed_p(cells: pa.Array, decimal: str) -> Floats:
         p = p.copy()
         written = cells.take(tiny).to_pylist()
         p[tiny] = [
-            _log10_as_written(row, str(text)) for row, text in zip(tiny, written, strict=True)
+            _log10_as_written(int(row), str(text)) for row, text in zip(tiny, written, strict=True)
         ]
     return p
 

@@ -4,7 +4,6 @@ import bz2
 import io
 import lzma
 import os
-import shutil
 import stat
 import sys
 import tempfile
@@ -27,7 +26,10 @@ except ImportError:  # a platform without an isal wheel
     from zlib import error as InflateError  # type: ignore[assignment]
 
 _BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-_DAMAGE = (OSError, EOFError, InflateError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_DAMAGE: tuple[type[Exception], ...] = (
+    *(OSError, EOFError, ValueError, NotImplementedError),
+    *(InflateError, zlib.error, lzma.LZMAError, zipfile.BadZipFile),
+)
 _MAX_LAYERS = 3
 
 
@@ -116,7 +118,8 @@ class Source:
         if self.size is not None and self._stream is self._raw:
             return self._file
         spool = self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        shutil.copyfileobj(self, spool, 1 << 20)  # type: ignore[misc]
+        while data := self.read(1 << 20):
+            spool.write(data)
         return spool
 
     def _open(self) -> IO[bytes]:
@@ -143,7 +146,7 @@ class Source:
         elif head.startswith(b"BZh") and head[3:4].isdigit():
             kind, inner = "bz2", bz2.BZ2File(stream)
         elif head.startswith(b"\xfd7zXZ\x00"):
-            kind, inner = "xz", lzma.LZMAFile(stream)  # type: ignore[arg-type]
+            kind, inner = "xz", lzma.LZMAFile(stream)  # type: ignore[arg-type]  # noqa: SIM115
         elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             kind, inner = "zip", self._only_member()
         elif head[257:262] == b"ustar":
@@ -171,7 +174,7 @@ class Source:
             yield
         except RepliscanError:
             raise
-        except (*_DAMAGE, ValueError, NotImplementedError) as error:
+        except _DAMAGE as error:
             raise DataError(
                 f"{self.label} is truncated or damaged ({error}). Download or copy it again."
             ) from error

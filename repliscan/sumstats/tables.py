@@ -55,8 +55,8 @@ def parquet_table(source: Source, file: pq.ParquetFile) -> Table:
             yield from file.iter_batches(_BATCH_ROWS, columns=wanted, use_threads=False)
 
     with reading_parquet(source.label):
-        first = next(file.iter_batches(SAMPLE_LINES, use_threads=False), [])
-        cells = [column.to_pylist() for column in getattr(first, "columns", [])]
+        first = next(file.iter_batches(SAMPLE_LINES, use_threads=False), None)
+        cells = [column.to_pylist() for column in first.columns] if first else []
     sample = [list(map(str, row)) for row in zip(*cells, strict=True)]
     return Table(
         source.label, "Parquet", source.size, file.metadata.num_rows, names, sample, batches

@@ -65,7 +65,7 @@ class Panel:
         )
 
     def points(self, x: ArrayLike, y: ArrayLike, colour: str, size: float = 3) -> None:
-        """Points snap to pixels and touching ones merge, so size does not grow with their number."""
+        """Points snap to pixels and touching ones merge, so any number makes a small file."""
         across, down = self.pixels(x, y)
         seen = np.isfinite(across + down)
         pitch = 1 if seen.sum() < 5000 else 2

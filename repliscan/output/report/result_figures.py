@@ -71,9 +71,9 @@ def study_against_study(findings: Findings, thinned: Thinned) -> str:
             for study, values in zip((j, k), both, strict=True)
         )
         panel = Panel(x, y, size=_square(findings))
-        panel.points(*both, PALE)
+        panel.points(both[0], both[1], PALE)
         hits = [neglog10(findings.p[findings.hit_units, study]) for study in (j, k)]
-        panel.points(*hits, VERMILION, 3.5)
+        panel.points(hits[0], hits[1], VERMILION, 3.5)
         across, up = _boundary(findings, (j, k), *hits)
         if len(across):
             panel.line(

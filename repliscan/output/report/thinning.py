@@ -21,12 +21,13 @@ class Thinned:
     def of(cls, findings: Findings) -> "Thinned":
         m = len(findings.p)
         sample = np.arange(0, m, m // _SAMPLE + 1)
-        tails, tested = [], []
+        tails: list[Ints] = []
+        tested = []
         for p in findings.p.T:
             ordered = np.sort(p[sample])
             cut = ordered[min(len(sample) - 1, _SAMPLE * len(sample) // m)]
             tails.append(np.flatnonzero(p <= np.fmin(cut, 1)))
-            tested.append(m - np.count_nonzero(np.isnan(p)) if findings.settings.partial else m)
+            tested.append(m - int(np.isnan(p).sum()) if findings.settings.partial else m)
         return cls(sample, tails, tested)
 
     def shown(self, *studies: int) -> Ints:

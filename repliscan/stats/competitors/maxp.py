@@ -16,10 +16,8 @@ def maxp(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
 def partial_conjunction(p: Floats, r: int, rank: int) -> Floats:
     """(n − r + 1) times the rank-th smallest p, where n counts the studies that have the SNP.
 
-    At rank r this is Bonferroni's p-value for "fewer than r are non-null": for r = n, the largest p.
+    At rank r this is Bonferroni's p for "fewer than r are non-null": for r = n, the largest p.
     """
-    if rank == 0:
-        return np.zeros(len(p))
     if rank == p.shape[1]:
         return np.nan_to_num(p.max(axis=1), nan=1.0)
     spare = np.isfinite(p).sum(axis=1) - r + 1
