@@ -15,3 +15,11 @@ Keys = NDArray[np.uint64]
 def slices(length: int, size: int = 1 << 17) -> Iterator[slice]:
     """Cut a long axis into pieces whose temporaries stay in the processor's cache."""
     return (slice(start, min(start + size, length)) for start in range(0, length, size))
+
+
+def look_up(table: NDArray[Any], index: Ints) -> NDArray[Any]:
+    """table[index], a few times faster for a long index of narrow integers that are in range."""
+    values = np.empty(len(index), table.dtype)
+    for part in slices(len(index), 1 << 15):
+        table.take(index[part], out=values[part], mode="clip")
+    return values

@@ -1,5 +1,8 @@
 """The `repliscan` command."""
 
+import gc
+import sys
+from importlib.abc import MetaPathFinder
 from typing import Annotated
 
 import typer
@@ -46,5 +49,15 @@ def _root(
     """
 
 
+class _WithoutPandas(MetaPathFinder):
+    """pyarrow imports pandas wherever it is installed. No command needs it, and it takes 0.25 s."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("the repliscan command runs without pandas", name=name)
+
+
 def main() -> None:
+    sys.meta_path.insert(0, _WithoutPandas())
+    gc.set_threshold(100_000)  # imports make many objects, and almost no garbage
     app(prog_name="repliscan")

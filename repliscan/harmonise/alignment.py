@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repliscan.arrays import Ints, slices
+from repliscan.arrays import Ints, look_up, slices
 from repliscan.harmonise.alleles import Relation, relate_codes
 from repliscan.harmonise.matching import ABSENT
 from repliscan.sumstats.study import Study
@@ -58,19 +58,19 @@ def orient(
 ) -> tuple[Ints, list[dict[str, int]]]:
     """(studies, variants) of +1, -1 or 0 to multiply effects by, and each study's tally."""
     turns = np.empty(rows.shape, np.int8)
+    references = [r for r in range(len(studies)) if _count(comparison.reference, r)]
     tallies = []
     for j, relations in enumerate(comparison.relations):
-        turns[j] = _TURN[relations]
-        for r in np.flatnonzero(_counts(comparison.reference, len(studies))):
+        turns[j] = look_up(_TURN, relations)
+        for r in references:
             if r != j:
-                against = relations * (comparison.reference == r)
+                against = relations * (comparison.reference == r) if references[1:] else relations
                 where, turn = _orient_palindromes(studies[r], studies[j], rows[r], rows[j], against)
                 turns[j, where] = turn
-        counts = _counts(relations, len(Relation))
         tallies.append(
             {
                 "sign_reversed": int(np.count_nonzero(turns[j] < 0)),
-                "strand_flipped": int(counts[Relation.FLIPPED] + counts[Relation.FLIPPED_SWAPPED]),
+                "strand_flipped": _count(relations, Relation.FLIPPED, Relation.FLIPPED_SWAPPED),
                 "not_aligned": int(np.count_nonzero((turns[j] == 0) & (rows[j] != ABSENT))),
             }
         )
@@ -82,7 +82,8 @@ def _orient_palindromes(
 ) -> tuple[Ints, Ints]:
     """A/T and C/G SNPs: where they are, and their turn if the others make the strand evident."""
     where = np.flatnonzero(
-        (relations == Relation.PALINDROME_SAME) | (relations == Relation.PALINDROME_SWAPPED)
+        (relations == Relation.PALINDROME_SAME.value)
+        | (relations == Relation.PALINDROME_SWAPPED.value)
     )
     as_written = np.where(relations[where] == Relation.PALINDROME_SAME, 1, -1)
 
@@ -100,9 +101,8 @@ def _orient_palindromes(
     trusted = foretells and _has_both_sides(reference) and _has_both_sides(study)
     hint = by_frequency(where) if trusted else np.zeros(len(where), np.int8)
 
-    counts = _counts(relations, len(Relation))
-    forward = counts[Relation.SAME] + counts[Relation.SWAPPED]
-    reverse = counts[Relation.FLIPPED] + counts[Relation.FLIPPED_SWAPPED]
+    forward = _count(relations, Relation.SAME, Relation.SWAPPED)
+    reverse = _count(relations, Relation.FLIPPED, Relation.FLIPPED_SWAPPED)
     # A file that names one allele cannot show a flip, so it cannot show that there are none.
     can_show = reference.other_allele.any() and study.other_allele.any()
     total = forward + reverse
@@ -122,8 +122,8 @@ def _has_both_sides(study: Study) -> bool:
     return bool(study.frequency.max() > 51 + _FREQUENCY_MARGIN)
 
 
-def _counts(codes: Ints, size: int) -> Ints:
-    return np.array([np.count_nonzero(codes == code) for code in range(size)])
+def _count(codes: Ints, *wanted: int) -> int:
+    return sum(int(np.count_nonzero(codes == np.uint8(code))) for code in wanted)
 
 
 def _alleles(study: Study, rows: Ints) -> tuple[Ints, Ints]:

@@ -92,7 +92,7 @@ def _match_variants(ledgers: list[Ledger], required: int, threads: int) -> tuple
 
 def _match_by_key(ledgers: list[Ledger], required: int, threads: int) -> tuple[Ints, list[Ints]]:
     """The matches, and the rows set aside because some study has several variants at their key."""
-    indexes = map_threads(lambda ledger: SortedKeys.of(ledger.keys), ledgers, threads)
+    indexes = SortedKeys.of_each([ledger.keys for ledger in ledgers], threads)
     pairs = list(zip(ledgers, indexes, strict=True))
     crowded = np.concatenate(map_threads(lambda e: e[0].collapse_duplicates(e[1]), pairs, threads))
     usable, aside = [], []
@@ -106,18 +106,18 @@ def _match_by_key(ledgers: list[Ledger], required: int, threads: int) -> tuple[I
 
 def _match_by_alleles(ledgers: list[Ledger], aside: list[Ints], required: int) -> Ints:
     """Rows that alleles cannot tell apart are all dropped: choosing by p would bias the test."""
-    indexes, usable = [], []
+    keys, usable = [], []
     for ledger, rows in zip(ledgers, aside, strict=True):
         study = ledger.study
         classes = variant_classes(
             study.effect_allele[rows], study.other_allele[rows], study.lexicon.alleles
         )
-        index = SortedKeys.of(mix(ledger.keys[rows]) ^ classes)
-        clear = classes > 0
+        keys.append(mix(ledger.keys[rows]) ^ classes)
+        usable.append(classes > 0)
+    indexes = SortedKeys.of_each(keys, threads=1)
+    for ledger, rows, index, clear in zip(ledgers, aside, indexes, usable, strict=True):
         clear[index.repeated_rows()] = False
         ledger.mark(rows[~clear & (ledger.fates[rows] == Fate.NOT_SHARED)], Fate.AMBIGUOUS_ID)
-        indexes.append(index)
-        usable.append(clear)
     places = match(indexes, usable, required, threads=1)
     return np.array(
         [np.r_[rows, ABSENT][own] for rows, own in zip(aside, places, strict=True)], np.int32

@@ -43,7 +43,8 @@ class Ledger:
         return np.asarray(self.fates == np.uint8(Fate.NOT_SHARED))
 
     def mark(self, rows: Ints, fate: Fate) -> None:
-        self.fates[rows[rows != ABSENT]] = fate
+        for part in slices(len(rows)):
+            self.fates[rows[part][rows[part] != ABSENT]] = fate
 
     def collapse_duplicates(self, index: SortedKeys) -> Keys:
         """Keep the first of identical rows, and return the keys that are still on several."""
@@ -62,7 +63,7 @@ class Ledger:
 
     def account(self, alignment: dict[str, int]) -> Account:
         study, names = self.study, self.study.lexicon.chromosomes.names
-        gone = np.flatnonzero(self.fates)
+        gone = np.flatnonzero(self.fates > 0)
         counts = np.bincount(self.fates[gone], minlength=len(Fate))
         dropped = dict(study.dropped)
         for fate in np.flatnonzero(counts).tolist():

@@ -1,5 +1,6 @@
 """Find equal 64-bit keys across studies, by sorting."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,36 +14,49 @@ ABSENT = -1
 
 @dataclass(frozen=True)
 class SortedKeys:
-    keys: Keys  # scrambled, and rising
+    keys: Keys  # rising, after `scramble`
     rows: Ints  # where each key came from
+    scramble: Callable[[Keys], Keys]
 
     @classmethod
-    def of(cls, keys: Keys) -> "SortedKeys":
-        """Sorting is several times faster than arg-sorting, so rows ride in the keys' low bits."""
-        row_mask = np.uint64((1 << len(keys).bit_length()) - 1)
+    def of_each(cls, key_sets: list[Keys], threads: int) -> list["SortedKeys"]:
+        """Sorting is several times faster than arg-sorting, so rows ride in the keys' low bits.
+
+        rsIDs leave room for that. Other keys are mixed, so that their high bits tell them apart.
+        """
+        row_bits = max(map(len, key_sets)).bit_length()
+        have_room = all(int(keys.max(initial=0)) >> (64 - row_bits) == 0 for keys in key_sets)
+        return map_threads(lambda keys: cls._sort(keys, row_bits, have_room), key_sets, threads)
+
+    @classmethod
+    def _sort(cls, keys: Keys, row_bits: int, has_room: bool) -> "SortedKeys":
+        def scramble(values: Keys) -> Keys:
+            return values << np.uint64(row_bits) if has_room else mix(values)
+
+        row_mask = np.uint64((1 << row_bits) - 1)
         packed = np.empty(len(keys), np.uint64)
         for part in slices(len(keys)):
-            packed[part] = mix(keys[part]) & ~row_mask
-            packed[part] |= np.arange(part.start, part.stop, dtype=np.uint64)
+            own_rows = np.arange(part.start, part.stop, dtype=np.uint64)
+            np.bitwise_or(scramble(keys[part]) & ~row_mask, own_rows, out=packed[part])
         packed.sort()
         rows = np.empty(len(keys), np.int32)
         for part in slices(len(keys)):
             rows[part] = packed[part] & row_mask
-            packed[part] = mix(keys.take(rows[part]))
-        # Keys that differ only in the borrowed bits may have come out in the wrong order.
+            packed[part] = packed[part] & ~row_mask if has_room else mix(keys.take(rows[part]))
+        # Mixed keys that differ only in the borrowed bits may have come out in the wrong order.
         unsure = np.unique(packed[1:][packed[1:] < packed[:-1]] & ~row_mask)
         places = _spans(packed, unsure, row_mask)
         order = places[np.argsort(packed[places], kind="stable")]
         packed[places], rows[places] = packed[order], rows[order]
-        return cls(packed, rows)
+        return cls(packed, rows, scramble)
 
     def repeated_rows(self) -> Ints:
         """The rows whose key is on some other row too, by key and then in file order."""
-        same = self.keys[1:] == self.keys[:-1]
-        return self.rows[np.r_[same, False] | np.r_[False, same]] if len(self.rows) else self.rows
+        before_twin = np.flatnonzero(self.keys[1:] == self.keys[:-1])
+        return self.rows[np.union1d(before_twin, before_twin + 1)]
 
     def rows_with(self, keys: Keys) -> Ints:
-        return self.rows[_spans(self.keys, np.unique(mix(keys)), np.uint64(0))]
+        return self.rows[_spans(self.keys, np.unique(self.scramble(keys)), np.uint64(0))]
 
     def partners(self, other: "SortedKeys", threads: int = 1) -> Ints:
         """For each of our rows, the first row of `other` with the same key."""
@@ -66,21 +80,42 @@ def match(indexes: list[SortedKeys], usable: list[Bools], required: int, threads
 
     Among the usable rows of a study no key is repeated, and a usable row is the first of its key.
     """
-    groups = []
-    for anchor in range(len(indexes) - required + 1):  # the first study that has the variant
-        own = np.arange(len(usable[anchor]), dtype=np.int32)
-        keep, present, columns = usable[anchor].copy(), np.zeros(len(own), np.uint16), []
-        for j, index in enumerate(indexes):
-            rows = own if j == anchor else indexes[anchor].partners(index, threads)
-            if j != anchor and not usable[j].all():
-                rows[~usable[j][rows]] = ABSENT
-            if j < anchor:
-                keep &= rows == ABSENT
-            present += rows != ABSENT
-            columns.append(rows)
-        keep &= present >= required
-        groups.append(np.array(map_threads(lambda rows: rows[keep], columns, threads)))  # noqa: B023
+    anchors = range(len(indexes) - required + 1)
+    groups = [_match_from(anchor, indexes, usable, required, threads) for anchor in anchors]
     return groups[0] if len(groups) == 1 else np.concatenate(groups, axis=1)
+
+
+def _match_from(
+    anchor: int, indexes: list[SortedKeys], usable: list[Bools], required: int, threads: int
+) -> Ints:
+    """The matches in which `anchor` is the first study, in the order of its file."""
+    others = [j for j in range(len(indexes)) if j != anchor]
+    partners = {j: indexes[anchor].partners(indexes[j], threads) for j in others}
+    keep = usable[anchor].copy()
+    parts = list(slices(len(keep)))
+
+    def decide(part: slice) -> int:
+        present = np.ones(part.stop - part.start, np.uint16)
+        for j in others:
+            rows = partners[j][part]
+            found = (rows != ABSENT) & usable[j].take(rows) if len(usable[j]) else rows != ABSENT
+            rows[~found] = ABSENT
+            present += found
+            keep[part] &= ~found | (j > anchor)
+        keep[part] &= present >= required
+        return int(np.count_nonzero(keep[part]))
+
+    ends = np.cumsum([0, *map_threads(decide, parts, threads)])
+    matches = np.empty((len(indexes), ends[-1]), np.int32)
+
+    def collect(k: int) -> None:
+        own, place = np.flatnonzero(keep[parts[k]]) + parts[k].start, slice(ends[k], ends[k + 1])
+        matches[anchor, place] = own
+        for j in others:
+            matches[j, place] = partners[j].take(own)
+
+    map_threads(collect, range(len(parts)), threads)
+    return matches
 
 
 def _spans(ordered: Keys, starts: Keys, width: np.uint64) -> Ints:

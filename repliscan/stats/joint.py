@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats, Ints, look_up
 from repliscan.errors import Caution
 from repliscan.stats.fit import Fit
 from repliscan.stats.grid import Grid
@@ -73,12 +73,15 @@ def joint(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
         posterior[chosen.cells == grid.size] = np.nan
         return posterior[np.argsort(order)].T[back]
 
+    qvalue, lfdr = map_threads(
+        lambda own: look_up(own, index), (scored.qvalue, scored.lfdr), settings.threads
+    )
     reported = scored.lfdr[scored.qvalue <= settings.alpha]
     return Fit(
         settings.method,
         settings.alpha,
-        scored.qvalue.take(index),
-        scored.lfdr.take(index),
+        qvalue,
+        lfdr,
         {tuple(range(n)): in_given_order(scored.mixture, order)},
         {"threshold": float(reported.max()) if len(reported) else None},
         convergence_cautions([scored.mixture]),

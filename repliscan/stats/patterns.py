@@ -1,11 +1,12 @@
 """SNPs that fall in the same cells are one observation with a count."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints, slices
+from repliscan.arrays import Floats, Ints, look_up, slices
 
 _LARGEST_TABLE = 1 << 22
 
@@ -25,13 +26,15 @@ class Patterns:
         """The patterns, with equal signs adjacent, and the pattern of each SNP."""
         digits = [(sign + 1, 3) for sign in signs or []] + [(cell, n_codes) for cell in cells]
         index = _rank_rows(digits)
-        counts = np.bincount(index)
+        counts = np.zeros(int(index.max()) + 1)
         example = np.empty(len(counts), np.intp)
-        for part in slices(len(index)):
-            example[index[part]] = np.arange(part.start, part.stop)
+        for part in slices(len(index), max(len(counts), 1 << 17)):
+            own = index[part].astype(np.intp)
+            counts += np.bincount(own, minlength=len(counts))
+            example[own] = np.arange(part.start, part.stop)
         return cls(
             np.array([cell[example] for cell in cells]),
-            counts.astype(np.float64),
+            counts,
             np.array([sign[example] for sign in signs]) if signs else None,
         ), index
 
@@ -42,7 +45,8 @@ class Patterns:
 
 def _rank_rows(digits: list[tuple[Ints, int]]) -> Ints:
     """Dense lexicographic ranks of rows given as (column, base) pairs."""
-    code = np.zeros(len(digits[0][0]), np.int64)
+    is_small = math.prod(base for _, base in digits) <= _LARGEST_TABLE
+    code: Ints = np.zeros(len(digits[0][0]), np.int32 if is_small else np.int64)
     span = 1
     for column, base in digits:
         if span * base >= 1 << 63:
@@ -51,12 +55,12 @@ def _rank_rows(digits: list[tuple[Ints, int]]) -> Ints:
         code *= base
         code += column
         span *= base
-    if span > _LARGEST_TABLE:
+    if not is_small:
         return np.unique(code, return_inverse=True)[1]
-    rank = np.cumsum(np.bincount(code, minlength=span) > 0) - 1
+    occupied = np.zeros(span, bool)
     for part in slices(len(code)):
-        code[part] = rank.take(code[part])
-    return code
+        occupied[code[part].astype(np.intp)] = True
+    return look_up(np.cumsum(occupied, dtype=np.int32) - 1, code)
 
 
 def canonical_order(cells: Sequence[Ints]) -> list[int]:

@@ -20,6 +20,7 @@ from repliscan.sumstats.formats import VCF
 from repliscan.sumstats.identifiers import Sites, read_identifiers
 from repliscan.sumstats.lexicon import Lexicon
 from repliscan.sumstats.numbers import CellError
+from repliscan.sumstats.strings import dictionary_of
 from repliscan.sumstats.text import LineError
 from repliscan.sumstats.vcf import unpack_vcf
 
@@ -159,9 +160,8 @@ class _Converter:
     def _is_own_test(self) -> Bools:
         if "test" not in self.columns:
             return np.ones(self.length, bool)
-        tests = self.columns["test"].dictionary_encode()
-        own = pc.equal(pc.utf8_trim_whitespace(tests.dictionary), self.reading.test)
-        return np.asarray(own.take(tests.indices).fill_null(False).to_numpy(zero_copy_only=False))
+        tests, index = dictionary_of(self.columns["test"])
+        return np.array([test.strip() == self.reading.test for test in tests], bool)[index]
 
     def _read(self, role: str, read: Callable[[pa.Array], NDArray[Any]]) -> NDArray[Any]:
         cells, name = self.columns[role], self.reading.columns[role]

@@ -7,6 +7,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from repliscan.arrays import Ints
+from repliscan.sumstats.columns import TEXT_ROLES
 from repliscan.sumstats.layout import PADDED, Layout, header_key, is_blank, is_comment, split_cells
 from repliscan.sumstats.numbers import MISSING
 from repliscan.sumstats.text import LINE_TOO_LONG, MAX_LINE_BYTES, LineError, split_lines
@@ -14,13 +15,8 @@ from repliscan.sumstats.text import LINE_TOO_LONG, MAX_LINE_BYTES, LineError, sp
 _NEWLINE, _SPACE = ord("\n"), ord(" ")
 _LINES_IN_A_CELL = 20
 
-_LABELS = pa.dictionary(pa.int32(), pa.string())
 # p stays text, since a double would turn 1e-400 into 0.
-_TYPES = {
-    **dict.fromkeys(("chrom", "effect_allele", "other_allele", "either", "or"), _LABELS),
-    **dict.fromkeys(("test", "vcf_format"), _LABELS),
-    **dict.fromkeys(("id", "p", "vcf_sample", "vcf_info"), pa.string()),
-}
+_TYPES = dict.fromkeys((*TEXT_ROLES, "p"), pa.string())
 
 
 def line_ends(block: bytes) -> Ints:
@@ -52,6 +48,7 @@ def regular_columns(
                 include_columns=list(types),
                 null_values=MISSING,
                 decimal_point=layout.decimal,
+                check_utf8=not block.isascii(),
             ),
         )
     except pa.ArrowInvalid:

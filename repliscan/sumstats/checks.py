@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from repliscan.arrays import Ints, slices
+from repliscan.arrays import Floats, Ints, slices
 from repliscan.errors import Caution
 from repliscan.sumstats.builder import fixed_decimals
 from repliscan.sumstats.identifiers import SITE, TEXT
@@ -29,12 +29,25 @@ def profile(study: Study) -> Profile:
     for part in slices(len(study)):
         at_most = [np.count_nonzero(study.p[part] <= (k + 1) / _BINS) for k in range(_BINS)]
         histogram += np.diff(at_most, prepend=0)
-    median = float(np.median(study.p.astype(np.float32), overwrite_input=True))
+    median = _median(study.p)
     lambda_gc = NormalDist().inv_cdf(median / 2) ** 2 / _MEDIAN_CHI2 if median > 0 else None
     shape = _truncation(study, histogram) or _misshapen(study, histogram)
     cautions = [caution for caution in (shape, _rounding(study), _odds_ratios(study)) if caution]
     significant = int(np.count_nonzero(study.p < GENOME_WIDE))
     return Profile(lambda_gc, significant, _id_styles(study), cautions)
+
+
+def _median(p: Floats) -> float:
+    """Exact, but only the values that a sample puts near the middle are sorted."""
+    low, high = np.quantile(p[:: len(p) // 50_000 + 1], [0.48, 0.52])
+    below, near = 0, []
+    for part in slices(len(p)):
+        is_below = p[part] < low
+        below += int(np.count_nonzero(is_below))
+        near.append(p[part][~is_below & (p[part] <= high)])
+    middle, ranks = np.sort(np.concatenate(near)), np.array([len(p) - 1, len(p)]) // 2 - below
+    found = ranks[0] >= 0 and ranks[1] < len(middle)
+    return float(middle[ranks].mean() if found else np.median(p))
 
 
 def _id_styles(study: Study) -> dict[str, int]:

@@ -10,6 +10,10 @@ from repliscan.sumstats.formats import GENERIC, VCF, Format, recognise
 from repliscan.sumstats.names import EFFECT_ROLES, P_ROLES, fold, generic
 from repliscan.sumstats.numbers import is_missing
 
+TEXT_ROLES = (
+    *("id", "chrom", "effect_allele", "other_allele", "either", "or", "test"),
+    *("vcf_format", "vcf_sample", "vcf_info"),
+)
 _VCF_FIXED_COLUMNS = 9
 
 

@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from repliscan.arrays import Bools, Ints, Keys
 from repliscan.sumstats.lexicon import chromosome_name
 from repliscan.sumstats.numbers import MISSING
+from repliscan.sumstats.strings import bytes_of, from_bytes, is_true
 
 KEY_VERSION = 1
 SITE = np.uint64(1 << 62)
@@ -96,25 +97,8 @@ def mix(values: Keys) -> Keys:
     return values
 
 
-def _bytes_of(cells: pa.Array) -> tuple[Ints, Ints]:
-    """Offsets from 0, and a copy of the text with eight spare bytes behind it."""
-    _, offset_buffer, data = cells.buffers()
-    offsets = np.frombuffer(offset_buffer, np.int32, len(cells) + 1, cells.offset * 4)
-    text = np.zeros(offsets[-1] - offsets[0] + 8, np.uint8)
-    text[:-8] = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
-    return offsets - offsets[0], text
-
-
-def _strings(offsets: Ints, text: Ints | bytes) -> pa.Array:
-    return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(text))
-
-
-def _true(flags: pa.Array) -> Bools:
-    return np.asarray(flags.to_numpy(zero_copy_only=False))
-
-
 def _trimmed(cells: pa.Array) -> pa.Array:
-    text = _bytes_of(cells)[1][:-8]
+    text = bytes_of(cells)[1][:-8]
     if not len(text) or (text.min() > 32 and text.max() < 128):
         return cells
     trimmed = pc.utf8_trim_whitespace(cells)
@@ -122,28 +106,28 @@ def _trimmed(cells: pa.Array) -> pa.Array:
 
 
 def _rs_numbers(cells: pa.Array) -> Keys:
-    offsets, text = _bytes_of(cells)
+    offsets, text = bytes_of(cells)
     starts, lengths = offsets[:-1].astype(np.intp), np.diff(offsets)
-    is_rs = (text.take(starts) | 32 == ord("r")) & (text.take(starts + 1) | 32 == ord("s"))
-    is_rs &= (lengths > 2) & (lengths < 20) & (text.take(starts + 2) != ord("0"))
+    is_rs = (text.take(starts) | 32 == ord("r")) & (text[1:].take(starts) | 32 == ord("s"))
+    is_rs &= (lengths > 2) & (lengths < 20) & (text[2:].take(starts) != ord("0"))
     keys = np.zeros(len(cells), np.uint64)
     if is_rs.any():
         # Writing 00 over rs leaves a number, at less cost than slicing every string.
         starts = starts[is_rs]
-        text[starts] = text[starts + 1] = ord("0")
-        digits = _strings(offsets, text)
-        is_rs &= _true(pc.ascii_is_decimal(digits))
+        text[starts] = text[1:][starts] = ord("0")
+        digits = from_bytes(offsets, text)
+        is_rs &= is_true(pc.ascii_is_decimal(digits))
         keys[is_rs] = (digits if is_rs.all() else digits.filter(is_rs)).cast(pa.uint64()).to_numpy()
     return keys
 
 
 def _site_ids(cells: pa.Array, rows: Ints) -> tuple[Keys, Sites | None]:
     keys = np.zeros(len(cells), np.uint64)
-    offsets, text = _bytes_of(cells)
+    offsets, text = bytes_of(cells)
     plausible = _OPENS_A_SITE.take(text.take(offsets[:-1]))
     if not plausible.any():
         return keys, None
-    uniform = _strings(offsets, text.tobytes().translate(_ONE_SEPARATOR))
+    uniform = from_bytes(offsets, text.tobytes().translate(_ONE_SEPARATOR))
     fields = pc.split_pattern(uniform, ":")
     first = fields.offsets.to_numpy()
     count, widths = np.diff(first), pc.binary_length(fields.values).to_numpy()
@@ -153,7 +137,7 @@ def _site_ids(cells: pa.Array, rows: Ints) -> tuple[Keys, Sites | None]:
     pos = fields.values.take(first[where] + 1)
     names = [_id_chromosome(name) for name in chrom.dictionary.to_pylist()]
     valid = np.array([bool(name) for name in names], bool)[chrom.indices.to_numpy()]
-    valid &= _true(pc.ascii_is_decimal(pos))
+    valid &= is_true(pc.ascii_is_decimal(pos))
     if not valid.all():
         where, chrom, pos = where[valid], chrom.filter(valid), pos.filter(valid)
     positions = pos.cast(pa.uint32()).to_numpy()
@@ -169,18 +153,18 @@ def _id_chromosome(text: str) -> str:
 
 def _text_keys(cells: pa.Array) -> Keys:
     keys = _hash(cells) | TEXT
-    keys[_true(pc.is_in(cells, pa.array([*MISSING, "---"])))] = 0
+    keys[is_true(pc.is_in(cells, pa.array([*MISSING, "---"])))] = 0
     # rs1:10177:A:AC and the list rs1,rs2 both join as rs1.
-    listed = np.flatnonzero(_true(pc.starts_with(cells, "rs")))
+    listed = np.flatnonzero(is_true(pc.starts_with(cells, "rs")))
     if len(listed):
         found = pc.extract_regex(cells.take(listed), r"^rs(?P<n>[1-9]\d{0,16})[:,;]")
         numbers = found.drop_null().field("n").cast(pa.uint64())
-        keys[listed[_true(found.is_valid())]] = numbers.to_numpy()
+        keys[listed[is_true(found.is_valid())]] = numbers.to_numpy()
     return keys
 
 
 def _hash(cells: pa.Array) -> Keys:
-    offsets, text = _bytes_of(cells)
+    offsets, text = bytes_of(cells)
     words = np.ndarray(len(text) - 7, "<u8", text, strides=(1,))  # the 8 bytes from each offset
     at, left = offsets[:-1].astype(np.intp), np.diff(offsets).astype(np.intp)
     hashes, active = mix(left.astype(np.uint64)), np.arange(len(cells))

@@ -11,7 +11,7 @@ import pyarrow as pa
 from repliscan.errors import DataError
 from repliscan.sumstats.batch import Batch, make_batch
 from repliscan.sumstats.cells import irregular_columns, line_ends, regular_columns
-from repliscan.sumstats.columns import Header, Reading, choose_columns
+from repliscan.sumstats.columns import TEXT_ROLES, Header, Reading, choose_columns
 from repliscan.sumstats.formats import VCF
 from repliscan.sumstats.layout import SAMPLE_LINES, SEPARATORS, find_layout, is_comment, sample_of
 from repliscan.sumstats.lexicon import Lexicon
@@ -21,7 +21,6 @@ from repliscan.sumstats.tables import Table
 from repliscan.sumstats.text import LineError, split_lines, text_blocks
 
 _MAX_PREAMBLE_BYTES = 1 << 25
-_TEXT_ROLES = ("id", "chrom", "effect_allele", "other_allele", "either", "or", "test")
 
 
 class Input(ABC):
@@ -121,7 +120,7 @@ class TableInput(Input):
     def _plain(self, role: str, cells: pa.Array) -> pa.Array:
         """Numbers stay numbers where the role is numeric; all else becomes text."""
         is_numeric = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
-        if is_numeric and role not in _TEXT_ROLES:
+        if is_numeric and role not in TEXT_ROLES:
             return cells
         try:
             return cells.cast(pa.string())

@@ -9,9 +9,10 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
-from repliscan.arrays import Ints
+from repliscan.arrays import Ints, look_up
 from repliscan.errors import DataError
 from repliscan.sumstats.numbers import is_missing
+from repliscan.sumstats.strings import dictionary_of
 
 SHORT_ALLELES = ("", "A", "C", "G", "T", "I", "D", "R")  # always the first codes
 _SEX_AND_MITO = {"23": "X", "24": "Y", "25": "MT", "26": "MT", "M": "MT", "0": ""}
@@ -55,7 +56,7 @@ class Vocabulary:
         self.names = list(first)
         self._what, self._normalise, self._dtype = what, normalise, dtype
         self._codes = {name: code for code, name in enumerate(self.names)}
-        self._by_spelling: dict[str | None, int] = {None: 0}
+        self._by_spelling: dict[str, int] = {}
         self._lock = threading.Lock()
 
     def code(self, spelling: str) -> int:
@@ -73,19 +74,17 @@ class Vocabulary:
             return self._codes[name]
 
     def encode(self, cells: pa.Array, respell: dict[str, str] | None = None) -> Ints:
-        if not pa.types.is_dictionary(cells.type):
-            cells = cells.dictionary_encode()
-        spellings = cells.dictionary.to_pylist()
+        spellings, index = dictionary_of(cells)
         if respell:
             spellings = [respell.get(spelling, spelling) for spelling in spellings]
         known = self._by_spelling
         codes = [known[text] if text in known else self.code(text) for text in spellings]
-        indices = cells.indices.cast(pa.int32()).fill_null(len(codes))
-        return np.array([*codes, 0], self._dtype).take(indices.to_numpy())
+        return look_up(np.array(codes, self._dtype), index)
 
     def decode(self, codes: Ints) -> pa.Array:
-        used, index = np.unique(codes, return_inverse=True)
-        return pa.array([self.names[code] or None for code in used], pa.string()).take(index)
+        is_used = np.bincount(codes) > 0
+        names = [self.names[code] or None for code in np.flatnonzero(is_used)]
+        return pa.array(names, pa.string()).take((np.cumsum(is_used) - 1)[codes])
 
 
 @dataclass(frozen=True)

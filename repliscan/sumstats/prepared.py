@@ -149,6 +149,10 @@ class PreparedInput(Input):
         def floats(name: str) -> NDArray[Any]:
             return np.asarray(read(name).to_numpy(zero_copy_only=False))
 
+        def integers(name: str, missing: int) -> NDArray[Any]:
+            cells = read(name)
+            return np.asarray((cells.fill_null(missing) if cells.null_count else cells).to_numpy())
+
         keys, p = read("join_key").to_numpy(), floats("p")
         id_text = pa.nulls(len(keys), pa.string())
         if self._record["key_version"] != KEY_VERSION and keys.any():
@@ -162,12 +166,12 @@ class PreparedInput(Input):
             "key": keys,
             "p": p,
             "chrom": lexicon.chromosomes.encode(read("chrom")),
-            "pos": read("pos").fill_null(0).to_numpy(),
+            "pos": integers("pos", 0),
             "effect_allele": lexicon.alleles.encode(read("effect_allele")),
             "other_allele": lexicon.alleles.encode(read("other_allele")),
             "effect": floats("z" if self.provenance.effect_is_z else "beta"),
             "se": floats("se"),
-            "frequency": read("frequency_percent").fill_null(255).to_numpy() + np.uint8(1),
+            "frequency": integers("frequency_percent", 255) + np.uint8(1),
         }
         dropped, notes = (Counter(self._record[n] if first else {}) for n in ("dropped", "notes"))
         return Batch(arrays, id_text, len(keys), dropped, notes)

@@ -26,7 +26,7 @@ except ImportError:  # a platform without an isal wheel
     from zlib import error as InflateError  # type: ignore[assignment]
 
 _BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-_DAMAGE: tuple[type[Exception], ...] = (
+_DAMAGE: tuple[Any, ...] = (
     *(OSError, EOFError, ValueError, NotImplementedError),
     *(InflateError, zlib.error, lzma.LZMAError, zipfile.BadZipFile),
 )

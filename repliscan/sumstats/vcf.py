@@ -10,7 +10,7 @@ _KEYS = {"neglog10p": "LP", "beta": "ES", "se": "SE", "frequency": "AF"}
 
 
 def unpack_vcf(columns: dict[str, pa.Array]) -> dict[str, pa.Array]:
-    keys = columns["vcf_format"].cast(pa.string()).fill_null("").dictionary_encode()
+    keys = columns["vcf_format"].fill_null("").dictionary_encode()
     layouts = [layout.split(":") for layout in keys.dictionary.to_pylist()]
     sample = columns["vcf_sample"].fill_null("")
     values = pc.split_pattern(sample, ":")

@@ -21,6 +21,7 @@ from repliscan.output.report.result_figures import MOST_STUDIES
 from repliscan.output.report.thinning import Thinned, neglog10
 from repliscan.stats.mixture import Mixture
 
+_HISTOGRAM_SAMPLE = 1_000_000  # its error is under a pixel
 _SMALL = (310, 230)
 _BIN_EDGES = np.arange(21) / 20
 
@@ -60,11 +61,12 @@ def densities(findings: Findings) -> str | None:
     return figure(panels, "Non-null densities", legend=legend)
 
 
-def marginals(findings: Findings, thinned: Thinned) -> str:
+def marginals(findings: Findings) -> str:
     panels = []
     for j, name in _named(findings):
-        at_most = [np.count_nonzero(findings.p[:, j] <= edge) for edge in _BIN_EDGES[1:]]
-        observed = np.diff(at_most, prepend=0) / max(thinned.tested[j], 1) / np.diff(_BIN_EDGES)
+        p = findings.p[:: len(findings.p) // _HISTOGRAM_SAMPLE + 1, j].copy()
+        at_most = [np.count_nonzero(p <= edge) for edge in _BIN_EDGES[1:]]
+        observed = np.diff(at_most, prepend=0) / max(at_most[-1], 1) / np.diff(_BIN_EDGES)
         y = Axis("Density", 0, max(observed.max(), 1) * 1.15)
         panel = Panel(Axis("p", 0, 1), y, name, _SMALL)
         for low, high, height in zip(_BIN_EDGES[:-1], _BIN_EDGES[1:], observed, strict=True):

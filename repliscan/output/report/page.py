@@ -24,7 +24,7 @@ def render_report(tables: Tables, summary: dict[str, Any]) -> str:
         "alpha": result_figures.hits_against_alpha(findings),
         "shares": model_figures.shares(findings),
         "densities": model_figures.densities(findings),
-        "marginals": model_figures.marginals(findings, thinned),
+        "marginals": model_figures.marginals(findings),
         "qq": model_figures.quantiles(findings, thinned),
     }
     environment = Environment(

@@ -1,0 +1,54 @@
+"""Arrow strings as plain bytes, for work that numpy does faster than Arrow's kernels."""
+
+import numpy as np
+import pyarrow as pa
+
+from repliscan.arrays import Bools, Ints
+
+_KEPT_BYTES = np.array([0, 0xFF, 0xFFFF, 0], np.intp)  # by length; longer cells are hashed
+
+
+def bytes_of(cells: pa.Array) -> tuple[Ints, Ints]:
+    """Offsets from 0, and a copy of the text with eight spare bytes behind it."""
+    _, offset_buffer, data = cells.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int32, len(cells) + 1, cells.offset * 4)
+    text = np.zeros(offsets[-1] - offsets[0] + 8, np.uint8)
+    text[:-8] = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+    return offsets - offsets[0], text
+
+
+def from_bytes(offsets: Ints, text: Ints | bytes) -> pa.Array:
+    return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(text))
+
+
+def is_true(flags: pa.Array) -> Bools:
+    return np.asarray(flags.to_numpy(zero_copy_only=False))
+
+
+def dictionary_of(cells: pa.Array) -> tuple[list[str], Ints]:
+    """The distinct spellings, and each cell's index among them. Null counts as empty.
+
+    Alleles and chromosomes mostly fit in two bytes, which can index a table with no hashing.
+    """
+    if pa.types.is_dictionary(cells.type):
+        spellings = [*cells.dictionary.to_pylist(), ""]
+        index = cells.indices.fill_null(len(spellings) - 1) if cells.null_count else cells.indices
+        return spellings, index.to_numpy()
+    cells = cells.fill_null("") if cells.null_count else cells
+    offsets, text = bytes_of(cells)
+    lengths = np.diff(offsets)
+    if (lengths == 1).all():
+        short = text[:-8].astype(np.intp)
+    else:
+        pairs = np.ndarray(len(text) - 1, "<u2", text, strides=(1,)).copy()
+        short = pairs.take(offsets[:-1]) & _KEPT_BYTES.take(lengths, mode="clip")
+    present = np.flatnonzero(np.bincount(short))
+    table = np.empty(1 << 16, np.intp)
+    table[present] = np.arange(len(present))
+    spellings = [code.to_bytes(2, "little").rstrip(b"\0").decode() for code in present.tolist()]
+    index = table.take(short)
+    if len(long := np.flatnonzero(lengths > 2)):
+        rest = cells.take(long).dictionary_encode()
+        index[long] = rest.indices.to_numpy() + len(spellings)
+        spellings += rest.dictionary.to_pylist()
+    return spellings, index
