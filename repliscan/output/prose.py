@@ -27,6 +27,7 @@ _REMARKS = {
     "p_zero_recovered": "with p = 0 recovered from other columns",
     "p_zero_floored": "with p = 0 floored",
     "effect_without_allele": "with no effect allele (name it with --column)",
+    "id_encoding_guessed": "with an ID read as Windows-1252",
     "sign_reversed": "with the sign reversed",
     "strand_flipped": "on the other strand",
     "not_aligned": "of unknown direction",

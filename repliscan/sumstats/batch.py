@@ -20,7 +20,7 @@ from repliscan.sumstats.formats import VCF
 from repliscan.sumstats.identifiers import Sites, read_identifiers
 from repliscan.sumstats.lexicon import Lexicon
 from repliscan.sumstats.numbers import CellError
-from repliscan.sumstats.strings import dictionary_of
+from repliscan.sumstats.strings import dictionary_of, no_text
 from repliscan.sumstats.text import LineError
 from repliscan.sumstats.vcf import unpack_vcf
 
@@ -70,7 +70,8 @@ class _Converter:
             keep &= usable
         if not keep.all():
             arrays = {name: values[keep] for name, values in arrays.items()}
-            id_text = id_text.filter(keep)
+            is_spelled = id_text.null_count < self.length
+            id_text = id_text.filter(keep) if is_spelled else no_text(int(keep.sum()))
         return Batch(arrays, id_text, lines, +dropped, +self.notes)
 
     def _statistics(self) -> dict[str, NDArray[Any]]:
@@ -129,7 +130,7 @@ class _Converter:
             arrays["other_allele"] = _remaining(arrays["effect_allele"], *pair)
         if "id" not in columns:
             arrays["key"] = np.zeros(self.length, np.uint64)
-            return pa.nulls(self.length, pa.string())
+            return no_text(self.length)
         ids = read_identifiers(columns["id"])
         arrays["key"] = ids.keys
         if ids.sites:

@@ -32,7 +32,11 @@ def profile(study: Study) -> Profile:
     median = _median(study.p)
     lambda_gc = NormalDist().inv_cdf(median / 2) ** 2 / _MEDIAN_CHI2 if median > 0 else None
     shape = _truncation(study, histogram) or _misshapen(study, histogram)
-    cautions = [caution for caution in (shape, _rounding(study), _odds_ratios(study)) if caution]
+    cautions = [
+        caution
+        for caution in (shape, *(check(study) for check in (_rounding, _odds_ratios, _encoding)))
+        if caution
+    ]
     significant = int(np.count_nonzero(study.p < GENOME_WIDE))
     return Profile(lambda_gc, significant, _id_styles(study), cautions)
 
@@ -99,6 +103,16 @@ def _rounding(study: Study) -> Caution | None:
         "alike. Give a file with more digits, or one with beta and SE and no p column."
     )
     return Caution("coarse_rounding", message)
+
+
+def _encoding(study: Study) -> Caution | None:
+    if not (count := study.notes.get("id_encoding_guessed")):
+        return None
+    message = (
+        f"{study.provenance.path} is not UTF-8, and {count:,} of its IDs are not ASCII. "
+        "They were read as Windows-1252. If that is wrong, convert the file with iconv."
+    )
+    return Caution("encoding_guessed", message)
 
 
 def _odds_ratios(study: Study) -> Caution | None:

@@ -9,6 +9,7 @@ import re
 import zlib
 from dataclasses import dataclass
 from functools import lru_cache
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -17,13 +18,13 @@ import pyarrow.compute as pc
 from repliscan.arrays import Bools, Ints, Keys
 from repliscan.sumstats.lexicon import chromosome_name
 from repliscan.sumstats.numbers import MISSING
-from repliscan.sumstats.strings import bytes_of, from_bytes, is_true
+from repliscan.sumstats.strings import bytes_of, dictionary_of, from_bytes, is_true, no_text
 
 KEY_VERSION = 1
 SITE = np.uint64(1 << 62)
 TEXT = np.uint64(1 << 63)
 
-_ONE_SEPARATOR = bytes.maketrans(b"_-/|", b"::::")
+_SEPARATORS = b":_-/|"
 _CHROMOSOME = re.compile(r"(?i)(chr)?(\d\d?|[XYM]|MT|XY)", re.A)
 _OPENS_A_SITE = np.isin(np.arange(256), list(b"0123456789cCxXyYmM"))
 _BYTE_MASKS = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
@@ -34,17 +35,15 @@ class Sites:
     """The IDs that spell chr:pos or chr:pos:ref:alt."""
 
     rows: Ints
-    chrom: pa.DictionaryArray
+    chrom: pa.Array
     pos: Ints
-    fields: pa.ListArray
+    fields: pa.Array  # see _split
+    ref_field: Ints  # -1 for chr:pos
 
     def alleles(self) -> tuple[pa.Array, pa.Array]:
         """REF and ALT; null for chr:pos."""
-        offsets = self.fields.offsets.to_numpy()
-        absent = np.diff(offsets) < 4
-        ref, alt = (
-            self.fields.values.take(pa.array(offsets[:-1] + k, mask=absent)) for k in (2, 3)
-        )
+        places = (pa.array(self.ref_field + k, mask=self.ref_field < 0) for k in (0, 1))
+        ref, alt = (pc.utf8_slice_codeunits(self.fields.take(place), 1) for place in places)
         return ref, alt
 
 
@@ -59,7 +58,7 @@ def read_identifiers(cells: pa.Array) -> Identifiers:
     cells = cells.fill_null("") if cells.null_count else cells
     keys = _rs_numbers(cells)
     if keys.all():
-        return Identifiers(keys, pa.nulls(len(keys), pa.string()), None)
+        return Identifiers(keys, no_text(len(keys)), None)
     trimmed = _trimmed(cells)
     if trimmed is not cells:
         return read_identifiers(trimmed)
@@ -67,7 +66,7 @@ def read_identifiers(cells: pa.Array) -> Identifiers:
     rest = cells if len(rows) == len(cells) else cells.take(rows)
     other, sites = _site_ids(rest, rows)
     if not other.all():
-        other[other == 0] = _text_keys(rest.filter(other == 0))
+        other[other == 0] = _text_keys(rest.filter(other == 0) if other.any() else rest)
     keys[rows] = other
     if len(rows) == len(cells) and other.all():
         return Identifiers(keys, rest, sites)
@@ -102,6 +101,8 @@ def _trimmed(cells: pa.Array) -> pa.Array:
     if not len(text) or (text.min() > 32 and text.max() < 128):
         return cells
     trimmed = pc.utf8_trim_whitespace(cells)
+    if text.max() >= 128:  # é is one character or two, as the system chose
+        trimmed = pa.array([normalize("NFC", name) for name in trimmed.to_pylist()], pa.string())
     return cells if trimmed.equals(cells) else trimmed
 
 
@@ -124,26 +125,42 @@ def _rs_numbers(cells: pa.Array) -> Keys:
 def _site_ids(cells: pa.Array, rows: Ints) -> tuple[Keys, Sites | None]:
     keys = np.zeros(len(cells), np.uint64)
     offsets, text = bytes_of(cells)
-    plausible = _OPENS_A_SITE.take(text.take(offsets[:-1]))
-    if not plausible.any():
+    where = np.flatnonzero(_OPENS_A_SITE.take(text.take(offsets[:-1])) & (np.diff(offsets) > 0))
+    if not len(where):
         return keys, None
-    uniform = from_bytes(offsets, text.tobytes().translate(_ONE_SEPARATOR))
-    fields = pc.split_pattern(uniform, ":")
-    first = fields.offsets.to_numpy()
-    count, widths = np.diff(first), pc.binary_length(fields.values).to_numpy()
-    where = np.flatnonzero(plausible & ((count == 2) | (count >= 4)))
-    where = where[(widths[first[where]] <= 5) & (widths[first[where] + 1] <= 9)]
-    chrom = fields.values.take(first[where]).dictionary_encode()
-    pos = fields.values.take(first[where] + 1)
-    names = [_id_chromosome(name) for name in chrom.dictionary.to_pylist()]
-    valid = np.array([bool(name) for name in names], bool)[chrom.indices.to_numpy()]
-    valid &= is_true(pc.ascii_is_decimal(pos))
+    fields, first = _split(
+        *((offsets, text) if len(where) == len(cells) else bytes_of(cells.take(where)))
+    )
+    first, count = first[:-1], np.diff(first)
+    shaped = (count == 2) | (count >= 4)
+    where, first, count = where[shaped], first[shaped], count[shaped]
+
+    chrom, pos = fields.take(first), fields.take(first + 1)
+    valid = is_true(pc.ascii_is_decimal(pos)) & (pc.binary_length(pos).to_numpy() <= 10)
+    spellings, index = dictionary_of(chrom)
+    names = [_id_chromosome(spelling) if len(spelling) <= 5 else "" for spelling in spellings]
+    valid &= np.array([bool(name) for name in names], bool)[index]
     if not valid.all():
-        where, chrom, pos = where[valid], chrom.filter(valid), pos.filter(valid)
+        where, first, count, index = where[valid], first[valid], count[valid], index[valid]
+        chrom, pos = chrom.filter(valid), pos.filter(valid)
     positions = pos.cast(pa.uint32()).to_numpy()
-    keys[where] = site_keys(names, chrom.indices.to_numpy(), positions)
-    fields = fields if len(where) == len(cells) else fields.take(where)
-    return keys, Sites(rows[where], chrom, positions, fields) if len(where) else None
+    keys[where] = site_keys(names, index, positions)
+    sites = Sites(rows[where], chrom, positions, fields, np.where(count >= 4, first + 2, -1))
+    return keys, sites if len(where) else None
+
+
+def _split(offsets: Ints, text: Ints) -> tuple[pa.Array, Ints]:
+    """All fields of all IDs, and where each ID's begin.
+
+    No text moves: a separator becomes a leading 0 of the next field, which a position can ignore.
+    """
+    is_start = np.zeros(len(text), bool)
+    is_start[offsets] = True
+    is_cut = np.logical_or.reduce([text == mark for mark in _SEPARATORS])
+    bounds = np.flatnonzero(is_cut | is_start)
+    first = np.flatnonzero(is_start.take(bounds))
+    text = text + (np.uint8(ord("0")) - text) * is_cut
+    return from_bytes(bounds.astype(np.int32), text), first
 
 
 @lru_cache(maxsize=4096)

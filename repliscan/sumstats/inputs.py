@@ -18,7 +18,7 @@ from repliscan.sumstats.lexicon import Lexicon
 from repliscan.sumstats.source import Source
 from repliscan.sumstats.study import Provenance
 from repliscan.sumstats.tables import Table
-from repliscan.sumstats.text import LineError, split_lines, text_blocks
+from repliscan.sumstats.text import LineError, is_utf8, split_lines, text_blocks
 
 _MAX_PREAMBLE_BYTES = 1 << 25
 
@@ -82,9 +82,14 @@ class TextInput(Input):
                 return make_batch(columns, reading, lexicon, len(ends), layout.decimal)
         columns, lines = irregular_columns(piece, layout, reading.positions)
         try:
-            return make_batch(columns, reading, lexicon, len(ends), layout.decimal)
+            batch = make_batch(columns, reading, lexicon, len(ends), layout.decimal)
         except LineError as error:
             raise LineError(lines[error.line], error.problem) from None
+        if "id" in columns and not is_utf8(piece):
+            batch.notes["id_encoding_guessed"] = sum(
+                not i.isascii() for i in columns["id"].to_pylist()
+            )
+        return batch
 
     def share_read(self) -> float | None:
         return self._source.bytes_read / self._source.size if self._source.size else None

@@ -19,6 +19,7 @@ from repliscan.sumstats.inputs import Input
 from repliscan.sumstats.lexicon import Lexicon
 from repliscan.sumstats.numbers import SMALLEST_PLAIN_P, unpack_neglog10, unpack_p
 from repliscan.sumstats.source import Source
+from repliscan.sumstats.strings import no_text
 from repliscan.sumstats.study import Provenance, Study
 from repliscan.sumstats.tables import reading_parquet
 from repliscan.version import FORMAT_VERSION, __version__
@@ -154,7 +155,7 @@ class PreparedInput(Input):
             return np.asarray((cells.fill_null(missing) if cells.null_count else cells).to_numpy())
 
         keys, p = read("join_key").to_numpy(), floats("p")
-        id_text = pa.nulls(len(keys), pa.string())
+        id_text = no_text(len(keys))
         if self._record["key_version"] != KEY_VERSION and keys.any():
             ids = read_identifiers(read("snp"))
             keys, id_text = ids.keys, ids.text

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, TypeAlias
 
+import pyarrow as pa
+
 from repliscan.errors import DataError, RepliscanError, UsageError
 from repliscan.sumstats.batch import Batch
 from repliscan.sumstats.builder import StudyBuilder
@@ -65,6 +67,7 @@ def load_studies(
         for loader, number, outcome in map_ahead(_Loader.work, turns(), pool, 2 * threads + 2):
             loader.accept(number, outcome)
             on_progress(loader.name, loader.share)
+    pa.default_memory_pool().release_unused()
     return [
         loader.builder.build(loader.name, loader.input.provenance, lexicon) for loader in loaders
     ]

@@ -1,5 +1,7 @@
 """Arrow strings as plain bytes, for work that numpy does faster than Arrow's kernels."""
 
+from functools import cache
+
 import numpy as np
 import pyarrow as pa
 
@@ -19,6 +21,16 @@ def bytes_of(cells: pa.Array) -> tuple[Ints, Ints]:
 
 def from_bytes(offsets: Ints, text: Ints | bytes) -> pa.Array:
     return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(text))
+
+
+def no_text(length: int) -> pa.Array:
+    """Nulls. Their offsets would take four bytes a row, so all share one array's."""
+    return _nulls(length.bit_length()).slice(0, length)
+
+
+@cache
+def _nulls(bits: int) -> pa.Array:
+    return pa.nulls(1 << bits, pa.string())
 
 
 def is_true(flags: pa.Array) -> Bools:

@@ -1,6 +1,7 @@
 """A source as blocks of whole lines, whatever its encoding and line ends."""
 
 import codecs
+import re
 from collections.abc import Iterator
 
 from repliscan.errors import DataError
@@ -34,13 +35,13 @@ def text_blocks(source: Source) -> Iterator[bytes]:
             data, rest = data.replace(b"\r", b"\n"), rest.replace(b"\r", b"\n")
             end = data.rfind(b"\n") + 1
         if end:
-            yield b"".join([rest, memoryview(data)[:end]])
+            yield _uncoloured(b"".join([rest, memoryview(data)[:end]]))
             rest = b""
         rest += data[end:]
         if len(rest) > MAX_LINE_BYTES:
             raise LineError(0, LINE_TOO_LONG)
     if rest:
-        yield rest.replace(b"\r", b"\n") + b"\n"
+        yield _uncoloured(rest.replace(b"\r", b"\n") + b"\n")
 
 
 def text_lines(source: Source) -> Iterator[tuple[int, str]]:
@@ -64,6 +65,15 @@ def split_lines(block: bytes) -> list[str]:
     except UnicodeDecodeError:
         lines = [_decode_legacy(line) for line in block.split(b"\n")]
     return [line.strip("\r\ufeff\x1a") for line in lines[:-1]]
+
+
+def is_utf8(block: bytes) -> bool:
+    return block.isascii() or block.decode(errors="ignore").encode() == block
+
+
+def _uncoloured(block: bytes) -> bytes:
+    """Without the escape codes that `grep --color=always` leaves in a pipe."""
+    return re.sub(rb"\x1b\[[0-9;]*[mK]", b"", block) if b"\x1b" in block else block
 
 
 def _decode_legacy(line: bytes) -> str:

@@ -34,7 +34,7 @@ class Axis:
     def ticks(self, pixels: float) -> Sequence[tuple[float, str]]:
         if self.marks is not None:
             return self.marks
-        room = max(int(pixels / 45), 3)
+        room = max(int(pixels / 45), 4)
         if self.scale == "log":
             first, last = (
                 math.ceil(math.log10(self.low) - 1e-9),
@@ -46,7 +46,7 @@ class Axis:
             values = [0.0]
             for value in (2, 5, 10, 20, 50, 100, 200, 300):
                 gap = float(self.position(value) - self.position(values[-1])) * pixels
-                values += [value] if value <= self.high and gap >= 22 else []
+                values += [value] if value <= self.high and gap >= 15 else []
             return [(value, f"{value:g}") for value in values]
         rough = (self.high - self.low) / room
         power = 10.0 ** math.floor(math.log10(rough))
