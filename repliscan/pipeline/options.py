@@ -96,9 +96,15 @@ def as_list(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | os.PathLike) else list(value)
 
 
+def as_typed(argument: str) -> str:
+    """Under a C locale, Python hands over the UTF-8 of an argument undecoded."""
+    return argument.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def study_names(studies: Sequence[Any], given: Sequence[str] = ()) -> list[str]:
     """The names given, or else the file names without extensions, made unique."""
     if given:
+        given = [as_typed(name) for name in given]
         if len(given) != len(studies) or len(set(given)) != len(given):
             raise UsageError(f"--name needs {len(studies)} different names, one for each study.")
         if bad := [name for name in given if not name or "," in name or not name.isprintable()]:
@@ -127,7 +133,7 @@ def column_overrides(
     specs = [f"{k}={v}" for k, v in columns.items()] if isinstance(columns, Mapping) else columns
     scoped: dict[str, dict[str, str]] = {name: {} for name in ["", *names]}
     positions = {str(k): name for k, name in enumerate(names, 1)}
-    for spec in as_list(specs):
+    for spec in map(as_typed, as_list(specs)):
         parsed = re.fullmatch(rf"(?:(.+?):)??({'|'.join(ROLES)})=(.+)", spec, re.S)
         if not parsed:
             raise UsageError(
@@ -145,8 +151,8 @@ def column_overrides(
 def _stem(path: Path) -> str:
     if str(path) == "-" or re.match(r"/dev/(fd/|stdin)|/proc/", str(path)):
         return ""
-    stem = _EXTENSIONS.sub("", path.name)
-    return _printable(Path(stem).stem if stem == path.name else stem)
+    stem = _EXTENSIONS.sub("", as_typed(path.name))
+    return _printable(Path(stem).stem if stem == as_typed(path.name) else stem)
 
 
 def _printable(name: str) -> str:

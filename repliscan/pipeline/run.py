@@ -8,6 +8,7 @@ from typing import Any
 from repliscan.annotate.annotator import Annotator, Sources
 from repliscan.annotate.catalog import read_catalog
 from repliscan.annotate.tracks import read_cytobands, read_genes
+from repliscan.arrays import Floats
 from repliscan.errors import Caution, DataError, UsageError, enforce
 from repliscan.harmonise.checks import sign_cautions
 from repliscan.harmonise.intervals import Interval, require_shared_chromosomes
@@ -16,12 +17,12 @@ from repliscan.harmonise.regions import Regions, group_snps, read_regions
 from repliscan.output.findings import Findings
 from repliscan.output.summary import summarise
 from repliscan.pipeline.gather import gather
-from repliscan.pipeline.options import Options, PathLike, as_list
+from repliscan.pipeline.options import Options, PathLike, as_list, as_typed
 from repliscan.pipeline.progress import SILENT, Progress
 from repliscan.pipeline.result import Result
 from repliscan.stats.replicate import apply_method
 from repliscan.stats.settings import METHODS, MIN_SNPS, Settings
-from repliscan.stats.simes import simes
+from repliscan.stats.simes import is_conservative, simes
 from repliscan.sumstats.read import StudyLike
 from repliscan.threads import arrow_limited
 
@@ -70,7 +71,7 @@ def analyse(
     if options.level == "region":
         regions = _regions(joined, intervals, options, cautions)
         p = simes(p, regions.members, regions.offsets)
-        settings = _method_for_regions(settings, len(p), cautions)
+        settings = _settings_for_regions(settings, p, cautions)
     progress.stage(f"Testing {len(p):,} {'regions' if regions else 'SNPs'} with {settings.title}")
     fit = apply_method(p, joined.signs() if settings.same_direction else None, settings)
 
@@ -96,7 +97,9 @@ def _annotation_sources(options: Options) -> Sources:
     return Sources(
         read_genes(os.fspath(genes)) if genes else None,
         read_cytobands(os.fspath(bands)) if bands else None,
-        read_catalog(os.fspath(catalog), as_list(options.traits)) if catalog else None,
+        read_catalog(os.fspath(catalog), [as_typed(trait) for trait in as_list(options.traits)])
+        if catalog
+        else None,
     )
 
 
@@ -117,11 +120,11 @@ def _regions(
     return regions
 
 
-def _method_for_regions(settings: Settings, count: int, cautions: list[Caution]) -> Settings:
-    if count >= MIN_SNPS or not METHODS[settings.method].fits:
-        return settings
+def _settings_for_regions(settings: Settings, p: Floats, cautions: list[Caution]) -> Settings:
+    if len(p) >= MIN_SNPS or not METHODS[settings.method].fits:
+        return replace(settings, smooth=settings.smooth and not is_conservative(p))
     message = (
-        f"There are {count} regions, and {settings.title} needs {MIN_SNPS} for its fit, so "
+        f"There are {len(p)} regions, and {settings.title} needs {MIN_SNPS} for its fit, so "
         "AdaFilter, which needs no fit, was used. Smaller or more regions would allow it."
     )
     cautions.append(Caution("too_few_regions", message))

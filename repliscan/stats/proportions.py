@@ -1,6 +1,7 @@
 """Algorithm 2, step 2: π̂₀ … π̂ₙ₊₁, from how often p is at most τ in all studies or all but one."""
 
 from dataclasses import dataclass
+from math import fsum
 
 import numpy as np
 
@@ -37,11 +38,12 @@ def estimate_proportions(
             # A SNP that misses this study alone is null here and non-null in the partner.
             ceiling[study] = min(ceiling[study], model.xi[0, 1 + place])
 
-    others_power = np.array([np.delete(power, j).prod() for j in range(n)])
-    denominator = power.prod() - tau * others_power.sum()
+    # Sorted products and exact sums, so that the order of the studies cannot change the rounding.
+    others_power = np.array([np.sort(np.delete(power, j)).prod() for j in range(n)])
+    denominator = np.sort(power).prod() - tau * fsum(others_power)
     if denominator <= 0:
         return _completed(tau, 0.0, ceiling, "a study has too little signal at p ≤ τ")
-    pi0 = (all_small - tau * others_small.sum()) / denominator
+    pi0 = (all_small - tau * fsum(others_small)) / denominator
     if not 0 <= pi0 <= 1:
         return _completed(tau, 0.0, ceiling, f"π̂₀ came out at {pi0:.3g}")
     misses = others_small / others_power - pi0
@@ -49,15 +51,15 @@ def estimate_proportions(
     if outside.any():
         trouble = f"{outside.sum()} of π̂₁ … π̂ₙ fell outside [0, 1]"
         return _completed(tau, pi0, np.where(outside, ceiling, misses), trouble)
-    overfull = pi0 + misses.sum() > 1
+    overfull = pi0 + fsum(misses) > 1
     return _completed(tau, pi0, misses, "π̂₀ … π̂ₙ summed to more than 1" if overfull else None)
 
 
 def _completed(tau: float, pi0: float, misses: Floats, trouble: str | None) -> Proportions:
     """Any excess is taken from π̂₀, the one share that adds nothing to the bound."""
-    misses = misses / max(misses.sum(), 1)
-    pi0 = max(min(pi0, 1 - misses.sum()), 0)
-    return Proportions(tau, np.r_[pi0, misses, max(1 - pi0 - misses.sum(), 0)], trouble)
+    misses = misses / max(fsum(misses), 1)
+    pi0 = max(min(pi0, 1 - fsum(misses)), 0)
+    return Proportions(tau, np.r_[pi0, misses, max(1 - pi0 - fsum(misses), 0)], trouble)
 
 
 def _shares_below(p: Floats, tau: float) -> tuple[float, Floats]:

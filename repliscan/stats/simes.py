@@ -16,3 +16,12 @@ def simes(p: Floats, members: Ints, offsets: Ints) -> Floats:
         tested = np.isfinite(ordered).sum(axis=0)
         combined[k] = np.fmin.reduce(ordered / ranks[: stop - start]) * tested
     return np.minimum(combined, 1)
+
+
+def is_conservative(combined: Floats) -> bool:
+    """Whether LD has made every study's null p-values clearly too large.
+
+    That already outweighs the overfit of f̂, and smoothing as well would only cost power.
+    """
+    large, tested = (combined > 0.5).sum(axis=0), np.isfinite(combined).sum(axis=0)
+    return bool((large > 0.6 * tested).all())

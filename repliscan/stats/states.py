@@ -61,5 +61,5 @@ class States:
         """
         weights = np.zeros(self.possible.shape)
         near = self.sizes == self.at_least - 1
-        weights[0, near] = 1.0 if self.at_least == 2 else 2 / (self.at_least - 2) / near.sum()
+        weights[0, near] = 1.0 if self.at_least == 2 else (1 + 1 / (self.at_least - 2)) / near.sum()
         return weights

@@ -88,17 +88,23 @@ class StudyBuilder:
         if len(zeros):
             # In a column of four decimals, 0 says only that p is below 0.00005.
             decimals = fixed_decimals(p)
-            p[zeros] = 0.5 * 10.0**-decimals if decimals else _UNDERFLOWED_LOG10_P
+            last_place = 10.0**-decimals if decimals else 0
+            is_rounded = decimals and np.count_nonzero(p < last_place * 0.99) == len(zeros)
+            p[zeros] = last_place / 2 if is_rounded else _UNDERFLOWED_LOG10_P
             self._notes["p_zero_floored"] += len(zeros)
 
 
 def fixed_decimals(p: Floats) -> int | None:
-    """The number of decimals, up to six, to which every p was rounded, large and small alike."""
+    """The number of decimals, up to six, to which p was rounded, large and small alike.
+
+    Values too small for those decimals are passed over: they were recovered, or have exponents.
+    """
+    sample = p[:: len(p) // 100_000 + 1]
     for decimals in range(1, 7):
-        if _are_whole(p[:1000] * 10**decimals) and _are_whole(p * 10**decimals) and p.min() >= 0:
+        shown = sample[sample >= 10.0**-decimals]
+        if len(shown) >= 100 and _are_whole(shown * 10**decimals):
             # Two significant digits also give whole numbers, but not in the last place of 0.1234.
-            uses_them_all = not _are_whole(p[p > 0.1] * 10 ** (decimals - 1))
-            return decimals if uses_them_all and len(p) >= 100 else None
+            return None if _are_whole(shown[shown > 0.1] * 10 ** (decimals - 1)) else decimals
     return None
 
 

@@ -93,10 +93,13 @@ def _misshapen(study: Study, histogram: Ints) -> Caution | None:
 
 
 def _rounding(study: Study) -> Caution | None:
-    # Zeros were floored to half of the last place, and are left out here.
-    floored = study.notes.get("p_zero_floored", 0)
-    decimals = fixed_decimals(study.p[study.p > study.p.min()] if floored else study.p)
-    if decimals is None or (decimals > 3 and not floored):
+    decimals = fixed_decimals(study.p)
+    if decimals is None:
+        return None
+    last_place = 10.0**-decimals
+    floored_by_it = "p_zero_floored" in study.notes and study.p.min() == last_place / 2
+    keeps_small_ones = study.p.min() < last_place / 2 and "p_zero_recovered" not in study.notes
+    if keeps_small_ones or (decimals > 3 and not floored_by_it):
         return None
     message = (
         f"The p-values of {study.name} are rounded to {decimals} decimals, so strong signals look "
