@@ -1,0 +1,7 @@
+# Relative to this folder. Paths inside the sheet are relative to the sheet.
+samples: samples.tsv
+# Relative to where Snakemake runs.
+results: results
+alpha: 0.01
+# Further arguments of `repliscan run`, one per item, such as [--method, joint, --no-report].
+options: []
