@@ -1,0 +1,31 @@
+"""Print the figures of docs/performance.md: python -m tests.benchmarks [SECTION ...]"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from tests.benchmarks import commands, fits, regions
+
+SECTIONS = {
+    "run": commands.whole_run,
+    "ids": commands.id_styles,
+    "dialects": commands.dialects,
+    "scaling": commands.scaling,
+    "fit": fits.two_studies,
+    "many": fits.many_studies,
+    "methods": fits.competitors,
+    "regions": regions.calibration,
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+parser.add_argument("--scale", type=float, default=1, help="multiplies every size")
+parser.add_argument("--keep", type=Path, help="a folder in which to keep and reuse the inputs")
+arguments = parser.parse_args()
+if unknown := set(arguments.sections) - set(SECTIONS):
+    parser.error(f"unknown section {min(unknown)}")
+
+with tempfile.TemporaryDirectory() as scratch:
+    for name in arguments.sections or SECTIONS:
+        print(f"\n{name}", flush=True)
+        SECTIONS[name](arguments.keep or Path(scratch), arguments.scale)

@@ -1,0 +1,84 @@
+"""The real command, on files."""
+
+from tests.benchmarks.inputs import derived, studies
+from tests.benchmarks.measure import Cost, measure, show
+
+_PANDAS = """
+import sys, pandas as pd
+first, second = (pd.read_csv(path, sep="\\t") for path in sys.argv[1:])
+first.merge(second, on="rsid")
+"""
+_READ = """
+import sys, time
+from repliscan.pipeline.gather import read_studies
+from repliscan.pipeline.options import Options
+from repliscan.pipeline.progress import SILENT
+start = time.perf_counter()
+read_studies(sys.argv[2:], Options(), int(sys.argv[1]), SILENT)
+print(time.perf_counter() - start)
+"""
+_DECOMPRESS = """
+import sys, time
+from repliscan.sumstats.source import Source
+start = time.perf_counter()
+with Source(sys.argv[1]) as source:
+    while source.read(1 << 21):
+        pass
+print(time.perf_counter() - start)
+"""
+
+
+def _run(files, *options, repeats=3):
+    out = files[0].parent / "out"
+    return measure("-m", "repliscan", "run", *files, "--out", out, *options, repeats=repeats)
+
+
+def whole_run(folder, scale):
+    files = studies(folder, 1e7 * scale)
+    pandas = measure("-c", _PANDAS, *files)
+    show("pandas read_csv and merge", pandas)
+    text = _run(files)
+    show("repliscan run, against pandas", text, pandas)
+    print(f"  report.html: {(files[0].parent / 'out/report.html').stat().st_size / 1e6:.2f} MB")
+    show("  with --no-report", _run(files, "--no-report"), text)
+    show("  parsing alone", measure("-c", _READ, 2, *files, self_timed=True), text)
+    show("  from gzip", _run([derived(path, "gz") for path in files]), text)
+    prepared = [path.with_suffix(".parquet") for path in files]
+    for path, target in zip(files, prepared, strict=True):
+        cost = measure("-m", "repliscan", "prepare", path, "--out", target, repeats=1)
+    show("  from prepared studies", _run(prepared), text)
+    show("repliscan prepare, one study", cost)
+    for flag in ("--help", "--version"):
+        show(f"repliscan {flag}", measure("-m", "repliscan", flag, repeats=5))
+
+
+def id_styles(folder, scale):
+    files = studies(folder, 1e7 * scale)
+    rsids = _run(files)
+    show("rsIDs", rsids)
+    show("chr:pos:ref:alt", _run([derived(path, "sites") for path in files]), rsids)
+    show("other text", _run([derived(path, "text") for path in files]), rsids)
+    show("--match position", _run(files, "--match", "position"), rsids)
+
+
+def dialects(folder, scale):
+    """One study on one thread, so that decompression can be subtracted."""
+    path = studies(folder, 1e7 * scale)[0]
+    tabs, padded, packed = (
+        measure("-c", _READ, 1, file, self_timed=True)
+        for file in (path, derived(path, "padded"), derived(path, "gz"))
+    )
+    inflating = measure("-c", _DECOMPRESS, derived(path, "gz"), self_timed=True)
+    show("tabs", tabs)
+    show("padded with spaces", padded, tabs)
+    show("gzip", packed, tabs)
+    show(
+        "gzip, decompression aside",
+        Cost(packed.seconds - inflating.seconds, packed.gigabytes),
+        tabs,
+    )
+
+
+def scaling(folder, scale):
+    for snps in (1e6, 1e7, 5e7):
+        show(f"{snps * scale:,.0f} SNPs", _run(studies(folder, snps * scale)))

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+import repliscan
+from repliscan.simulation.files import Request, simulate
+from tests.support import codes, studies_with_signals, study_from_z
+
+FAULTS = {
+    "coarse_rounding": lambda f: f.assign(P=f.P.round(3)),
+    "p_histogram": lambda f: f.assign(P=f.P.where(f.index % 4 > 0, 1.0)),
+    "signs_disagree": lambda f: f.assign(BETA=-f.BETA),
+    "effect_scale": lambda f: f.assign(BETA=np.exp(f.BETA)),
+    "build_mismatch": lambda f: f.assign(BP=f.BP + 5000),
+    "low_overlap": lambda f: f.assign(SNP=f.SNP.where(f.index % 10 == 0, "x" + f.SNP)),
+}
+
+
+@pytest.mark.parametrize("code", FAULTS)
+def test_each_fault_raises_its_own_warning_alone(code):
+    first, second = studies_with_signals(m=5000)
+    assert codes(repliscan.run([first, FAULTS[code](second)])) == [code]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_ordinary_data_with_ld_raises_none(tmp_path, seed):
+    simulate(Request(snps=3000 * (1 + seed), seed=seed), str(tmp_path), ["a", "b"], {})
+    assert codes(repliscan.run([tmp_path / "a.tsv", tmp_path / "b.tsv"])) == []
+
+
+@pytest.mark.parametrize("dropped", [[], ["BETA", "SE"]])
+def test_shared_samples_are_estimated_with_or_without_signs(dropped):
+    z = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.4], [0.4, 1]], 50_000)
+    result = repliscan.run([study_from_z(own).drop(columns=dropped) for own in z.T])
+    assert codes(result) == ["correlated_nulls"]
+    assert result.summary["null_correlations"]["study1,study2"] == pytest.approx(0.4, abs=0.06)
+
+
+def test_losses_at_the_join_are_named_and_counted():
+    first, second = studies_with_signals()
+    first.loc[:39, "CHR"] = 7
+    result = repliscan.run([first, second[40:]])
+    study = result.summary["studies"][0]
+    assert codes(result) == ["chromosome_lost"]
+    assert study["lost_chromosomes"] == ["7"]
+    assert study["significant_lost"] == (first.P[:40] < 5e-8).sum()
+
+
+@pytest.mark.parametrize(
+    ("code", "words", "spoil"),
+    [
+        ("truncated_p_values", "looks filtered", lambda a, b: b[b.P < 0.3]),
+        (
+            "same_study",
+            "given twice",
+            lambda a, b: a.assign(BETA=a.BETA.round(3)).drop(columns="P"),
+        ),
+    ],
+)
+def test_refusals_become_warnings_when_forced(code, words, spoil):
+    first, second = studies_with_signals()
+    studies = [first, spoil(first, second)]
+    with pytest.raises(repliscan.DataError, match=f"{words}.*--force"):
+        repliscan.run(studies)
+    assert code in codes(repliscan.run(studies, force=True))
+
+
+def test_lambda_gc():
+    z = np.random.default_rng(0).standard_normal((2, 200_001)) * [[1], [1.2]]
+    studies = repliscan.run([study_from_z(own) for own in z], method="maxp").summary["studies"]
+    expected = np.median(z**2, axis=1) / 0.4549364
+    assert [study["lambda_gc"] for study in studies] == pytest.approx(expected)

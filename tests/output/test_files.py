@@ -1,0 +1,87 @@
+import json
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import repliscan
+from repliscan.output.staging import StagedFile
+from tests.support import EAS, EUR, studies_with_signals
+
+ALWAYS = {"hits.parquet", "loci.parquet", "xi.parquet", "density.parquet", "summary.json"}
+
+
+@pytest.fixture(scope="module")
+def result():
+    return repliscan.run([EAS, EUR])
+
+
+def listing(folder):
+    return {path.name for path in folder.iterdir()}
+
+
+def test_no_hits_gives_empty_tables_of_the_same_schema(tmp_path, result):
+    result.write(tmp_path / "some")
+    repliscan.run([EAS, EUR], alpha=1e-30, method="maxp", out=tmp_path / "none")
+    for name in ALWAYS - {"summary.json"}:
+        some, none = (pq.read_table(tmp_path / folder / name) for folder in ("some", "none"))
+        assert (some.schema, none.num_rows) == (none.schema, 0)
+        assert some.schema.metadata[b"format_version"] == b"1"
+
+
+def test_a_rerun_removes_its_own_files_and_no_others(tmp_path, result):
+    result.write(tmp_path, all_variants=True, tsv=tmp_path / "hits.tsv")
+    (tmp_path / "notes.txt").write_text("mine")
+    pd.DataFrame({"mine": [1]}).to_parquet(tmp_path / "regions.parquet")
+    result.write(tmp_path, report=False)
+    assert listing(tmp_path) == ALWAYS | {"notes.txt", "regions.parquet"}
+
+
+@pytest.mark.parametrize("name", ["summary.json", "report.html", "hits.parquet"])
+def test_a_foreign_file_is_never_replaced(tmp_path, result, name):
+    (tmp_path / name).write_text("{}")
+    with pytest.raises(repliscan.DataError, match="not written by repliscan"):
+        result.write(tmp_path)
+    assert (listing(tmp_path), (tmp_path / name).read_text()) == ({name}, "{}")
+
+
+def test_an_input_is_never_replaced(tmp_path, write, eas):
+    path = write(eas)
+    (tmp_path / "link").symlink_to(path)
+    with pytest.raises(repliscan.UsageError, match="is an input"):
+        repliscan.run([path, EUR]).write(tmp_path / "out", tsv=tmp_path / "link")
+    assert listing(tmp_path) == {"study.txt", "link"}
+
+
+@pytest.mark.parametrize("survivors", range(6))
+def test_dying_between_renames_leaves_no_summary_and_no_old_file(
+    tmp_path, monkeypatch, result, survivors
+):
+    result.write(tmp_path, all_variants=True)
+    commit, done = StagedFile.commit, []
+
+    def dying(staged):
+        if len(done) == survivors:
+            raise KeyboardInterrupt
+        commit(staged)
+        done.append(staged.target.name)
+
+    monkeypatch.setattr(StagedFile, "commit", dying)
+    with pytest.raises(KeyboardInterrupt):
+        result.write(tmp_path)
+    assert listing(tmp_path) == set(done)
+    assert "summary.json" not in done
+
+
+def test_tsv_keeps_exponents_and_disarms_formulas(tmp_path):
+    studies = [study.astype({"P": str}) for study in studies_with_signals()]
+    for study in studies:
+        study.loc[0, ["SNP", "P"]] = ['=HYPERLINK("x")\t', "2.5e-2134"]
+    repliscan.run(studies).write(tmp_path, tsv=tmp_path / "hits.tsv")
+    text = pd.read_csv(tmp_path / "hits.tsv", sep="\t", dtype=str)
+    assert text.loc[0, ["snp", "p_study1", "direction"]].tolist() == [
+        '\'=HYPERLINK("x")',
+        "2.5e-2134",
+        "++",
+    ]
+    assert len(text) == json.loads((tmp_path / "summary.json").read_text())["n_hits"]

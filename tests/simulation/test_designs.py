@@ -1,0 +1,47 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import repliscan
+from repliscan.simulation.files import Request, simulate
+from repliscan.simulation.gwas import GwasDesign, lay_out
+from repliscan.simulation.scenario import Scenario
+
+NULL = (1, 0, 0, 0)
+
+
+def test_blocks_correlate_positively_within_halves_and_negatively_between():
+    z = Scenario("", NULL, (2,), m=400_000, rho=0.2).draw(np.random.default_rng(0)).z
+    blocks = z[:, 0].reshape(-1, 100)
+    np.testing.assert_allclose(np.corrcoef(blocks[:, [0, 1, 99]].T)[0], [1, 0.2, -0.2], atol=0.05)
+
+
+def test_gwas_design_has_ld_and_shared_samples():
+    z = GwasDesign(NULL, overlap=0.3).draw(np.arange(200_000) // 50, np.random.default_rng(0)).z
+    blocks = z[:, 0].reshape(-1, 50)
+    np.testing.assert_allclose(np.corrcoef(blocks[:, :3].T)[0], [1, 0.93, 0.93**2], atol=0.02)
+    np.testing.assert_allclose(np.cov(z.T), [[1, 0.3], [0.3, 1]], atol=0.05)
+
+
+@pytest.mark.parametrize("m", [1, 777, 3_000_000])
+def test_positions_rise_along_each_chromosome(m):
+    genome = lay_out(m, 50, np.random.default_rng(0))
+    assert (np.diff(genome.chrom * 10**9 + genome.pos) > 0).all()
+
+
+@pytest.mark.parametrize(("design", "n"), [("gwas", 4), ("independent", 2), ("three-study", 3)])
+def test_files_agree_with_their_truth(tmp_path, design, n):
+    names = list("abcd"[:n])
+    simulate(Request(design, 20_000, n), str(tmp_path), names, {})
+    hits = repliscan.run([tmp_path / f"{name}.tsv" for name in names], method="joint").hits
+    truth = pd.read_csv(tmp_path / "truth.tsv", sep="\t", index_col="snp")
+    assert len(hits) > 10
+    assert truth.loc[hits.snp, "replicable"].mean() > 0.85
+    assert hits.direction.isin(["+" * n, "-" * n]).mean() > 0.85
+
+
+def test_the_same_seed_gives_the_same_files(tmp_path):
+    for folder, seed in (("a", 1), ("b", 1), ("c", 2)):
+        simulate(Request(snps=500, seed=seed), str(tmp_path / folder), ["x", "y"], {})
+    a, b, c = ((tmp_path / folder / "y.tsv").read_bytes() for folder in "abc")
+    assert a == b != c

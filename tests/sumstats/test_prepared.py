@@ -1,0 +1,57 @@
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import repliscan
+from repliscan.pipeline.options import Options
+from repliscan.pipeline.single import prepare
+from tests.support import EAS, TESTDATA, load, rows
+
+SHAPES = {
+    "as it is": lambda f: f,
+    "z only": lambda f: f.assign(z=f.beta / f.standard_error * 9).drop(columns=["beta", "p_value"]),
+    "no IDs": lambda f: f.drop(columns="rsid"),
+    "gaps": lambda f: f.assign(rsid=f.rsid.where(f.index % 9 > 0), p_value=f.p_value.shift(1)),
+    "other IDs": lambda f: f.assign(rsid=f.rsid.where(f.index % 2 > 0, "x" + f.rsid)),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_prepared_study_gives_the_same_result(tmp_path, write, eas, eur, shape):
+    originals = [write(SHAPES[shape](eas), "a.tsv"), write(SHAPES[shape](eur), "b.tsv")]
+    stored = [path.with_suffix(".parquet") for path in originals]
+    for original, path in zip(originals, stored, strict=True):
+        prepare(str(original), str(path), Options())
+    first, second = (repliscan.run(paths, same_direction=True) for paths in (originals, stored))
+    assert len(first.hits) > 20
+    pd.testing.assert_frame_equal(first.variants, second.variants)
+    assert first.warnings == second.warnings
+    for field in ("rows_read", "rows_dropped", "lambda_gc", "columns"):
+        assert first.summary["studies"][0][field] == second.summary["studies"][0][field]
+
+
+def test_format_version_1_still_opens():
+    stored = rows(TESTDATA / "format_1/prepared.parquet")
+    pd.testing.assert_frame_equal(stored, rows(TESTDATA / "format_1/study.tsv"))
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    path = tmp_path / "a.parquet"
+    prepare(str(EAS), str(path), Options())
+    table = pq.read_table(path)
+    pq.write_table(
+        table.replace_schema_metadata(table.schema.metadata | {b"format_version": b"9"}), path
+    )
+    with pytest.raises(repliscan.DataError, match="Upgrade repliscan"):
+        load(path)
+
+
+def test_a_damaged_page_is_refused(tmp_path):
+    path = tmp_path / "a.parquet"
+    prepare(str(EAS), str(path), Options())
+    beta = pq.ParquetFile(path).metadata.row_group(0).column(5)
+    data = bytearray(path.read_bytes())
+    data[beta.data_page_offset + 5000] ^= 1
+    path.write_bytes(data)
+    with pytest.raises(repliscan.DataError, match="damaged Parquet"):
+        load(path)
