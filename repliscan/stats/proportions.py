@@ -50,6 +50,7 @@ def estimate_proportions(
     outside = (misses < 0) | (misses > 1)
     if outside.any():
         trouble = f"{outside.sum()} of π̂₁ … π̂ₙ fell outside [0, 1]"
+        pi0 = min(pi0, *(model.xi[0, 3] for model in models.values()))  # no pair shares less
         return _completed(tau, pi0, np.where(outside, ceiling, misses), trouble)
     overfull = pi0 + fsum(misses) > 1
     return _completed(tau, pi0, misses, "π̂₀ … π̂ₙ summed to more than 1" if overfull else None)

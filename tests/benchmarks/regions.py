@@ -33,7 +33,12 @@ def outcomes(blocks, rng):
         true = np.maximum.reduceat(draw.states[block], starts).all(axis=1)
         covered = rejected[np.searchsorted(starts, draw.causal[shared], "right") - 1]
         results[name] = (rejected & ~true).sum() / max(rejected.sum(), 1), covered.mean()
-    with_a_hit = np.bincount(block, repliscan.replicate(p).rejected) > 0
+    hits = repliscan.replicate(p).rejected
+    results["--level snp"] = (
+        (hits & ~shared[block]).sum() / max(hits.sum(), 1),
+        hits[draw.causal[shared]].mean(),
+    )
+    with_a_hit = np.bincount(block, hits) > 0
     false = (with_a_hit & ~shared).sum() / max(with_a_hit.sum(), 1)
     return results | {"--level snp, counted by block": (false, with_a_hit[shared].mean())}
 
