@@ -21,8 +21,10 @@ class Terminal:
 
     def __init__(self, quiet: bool, stderr: bool = True) -> None:
         self._quiet = quiet
-        colours = None if os.environ.get("NO_COLOR") else "auto"
-        self._console = Console(stderr=stderr, color_system=colours, highlight=False)  # type: ignore[arg-type]
+        plain = bool(os.environ.get("NO_COLOR"))
+        self._console = Console(
+            stderr=stderr, color_system=None if plain else "auto", no_color=plain, highlight=False
+        )
 
     def line(self, text: str = "", style: str = "", indent: int = 0) -> None:
         if not self._quiet:
