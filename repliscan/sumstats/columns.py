@@ -171,9 +171,8 @@ class _Chooser:
                 f"{self._option('id', '1')} {self._option('p', str(len(self.names)))}"
             )
         role, what = ("id", "SNP ID, or chromosome and position,") if has_p else ("p", "p-value")
-        raise self._refusal(
-            f"no {what} column among {_listed(self.names)}. Name it with {self._option(role)}"
-        )
+        remedy = self._option(role) + ("" if has_p else f", or {self._option('neglog10p')}")
+        raise self._refusal(f"no {what} column among {_listed(self.names)}. Name it with {remedy}")
 
     def _vcf(self) -> Reading:
         """The statistics lie inside a sample column, which --column p=SAMPLE chooses."""

@@ -10,16 +10,16 @@ class Format:
     """Names are separated by spaces. Roles that `columns` leaves out are found by synonym."""
 
     name: str
-    signature: str  # columns that must all be present; a|b is either
+    signature: str  # columns that must all be present; a|b is either, and =a is exactly a
     columns: dict[str, str] = field(default_factory=dict)  # by role, in order of preference
     source: str = ""  # where the layout comes from
     alleles_in_id: bool = False  # the ID is chr:pos:ref:alt, and ALT is the effect allele
     plink_chromosomes: bool = False  # 25 is the pseudoautosomal part of X, not MT
     missing_p: float | None = None  # a number written in place of NA
 
-    def matches(self, folded_names: set[str]) -> bool:
+    def matches(self, spellings: set[str]) -> bool:
         return all(
-            any(fold(name) in folded_names for name in choice.split("|"))
+            any((name if name[0] == "=" else fold(name)) in spellings for name in choice.split("|"))
             for choice in self.signature.split()
         )
 
@@ -90,7 +90,7 @@ FORMATS = (
     ),
     Format(
         "SAIGE",
-        "Allele1 Allele2 AF_Allele2|AC_Allele2|p.value.NA|Is.SPA|varT|Tstat",
+        "Allele1 Allele2 BETA AF_Allele2|AC_Allele2|p.value.NA|Is.SPA|varT|=Tstat|=p.value",
         _alleles("Allele2", "Allele1", id="rsid MarkerID SNPID", frequency="AF_Allele2"),
         "SAIGE step 2",
     ),
@@ -202,5 +202,5 @@ FORMATS = (
 
 
 def recognise(names: list[str]) -> Format:
-    folded = {fold(name) for name in names}
-    return next((entry for entry in FORMATS if entry.matches(folded)), GENERIC)
+    spellings = {spelling for name in names for spelling in (fold(name), f"={name}")}
+    return next((entry for entry in FORMATS if entry.matches(spellings)), GENERIC)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from repliscan.errors import DataError
 from repliscan.sumstats.columns import Header
-from repliscan.sumstats.names import fold, is_known
+from repliscan.sumstats.names import SYNONYMS, fold, generic, is_known
 from repliscan.sumstats.numbers import is_number
 from repliscan.sumstats.text import LINE_TOO_LONG, MAX_LINE_BYTES, LineError
 
@@ -169,6 +169,13 @@ def _names(header: list[str], body: list[list[str]], width: int) -> list[str]:
     usual = [cells for cells in body if len(cells) == width]
     if len(_trimmed(header)) < len(header) or all(len(_trimmed(c)) <= len(names) for c in usual):
         return names + [""] * (width - len(names))
-    # R writes no name above its row names, which are all different.
-    is_row_names = width == len(names) + 1 and len({cells[0] for cells in usual}) == len(usual)
-    return ["", *names] if is_row_names and len(usual) == len(body) else names
+    is_one_short = width == len(names) + 1 and len(usual) == len(body)
+    return ["", *names] if is_one_short and _has_row_names(names, body) else names
+
+
+def _has_row_names(names: list[str], rows: list[list[str]]) -> bool:
+    """R writes no name above them. An unnamed last column must not be taken for them."""
+    if len({row[0] for row in rows}) < len(rows):
+        return False
+    starts_with_id = any(generic(names[0]) in tier for tier in SYNONYMS["id"])
+    return not starts_with_id or all(row[0].strip().isdecimal() or row[0] == row[1] for row in rows)

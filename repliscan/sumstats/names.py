@@ -49,6 +49,7 @@ SYNONYMS = {role: [set(tier.split()) for tier in tiers] for role, tiers in _SYNO
 ALLELE_PAIRS = (
     *(("a1", "a2"), ("a1", "a0"), ("allele1", "allele2"), ("allele1", "allele0"), ("al1", "al2")),
     *(("allelea", "alleleb"), ("alt", "ref"), ("altallele", "refallele")),
+    *(("alt", "referenceallele"), ("alt", "refallele"), ("altallele", "ref")),
     *(("alternateallele", "referenceallele"), ("alternativeallele", "referenceallele")),
 )
 

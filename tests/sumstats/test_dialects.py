@@ -212,3 +212,8 @@ def test_parquet_and_dataframes_read_like_text(write, eas):
     mixed = eas.assign(chromosome=eas.chromosome.astype("category")).set_index("rsid")
     for source in (write(eas.to_parquet()), mixed):
         pd.testing.assert_frame_equal(rows(source), rows(EAS))
+
+
+def test_an_unnamed_last_column_is_not_taken_for_row_names(write):
+    with pytest.raises(DataError, match="line 2: 3 fields where 2"):
+        load(write("SNP\tP\nrs1\t0.5\t0.1\nrs2\t0.4\t0.2\n"))

@@ -138,3 +138,9 @@ def test_covariate_rows_are_counted_and_left_out(write):
 
 def test_an_id_does_not_tell_the_effect_allele_of_an_unknown_format(write):
     assert np.isnan(rows(write(table("SNP=1:5:A:G BETA=0.5 P=0.1"))).beta[0])
+
+
+def test_saige_is_recognised_after_its_other_columns_are_cut(write):
+    for p_name, effect_allele in (("p.value", "G"), ("P.value", "A")):
+        path = write(table(f"SNP=rs1 Allele1=A Allele2=G BETA=0.5 {p_name}=0.1"))
+        assert rows(path).effect_allele[0] == effect_allele
