@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from repliscan.arrays import Ints
+from repliscan.arrays import Ints, look_up
 from repliscan.harmonise.matching import ABSENT
 from repliscan.sumstats.study import Study
 
@@ -27,7 +27,7 @@ def choose_coordinates(studies: list[Study], rows: Ints) -> tuple[Ints, Ints, st
     if not located:
         return np.zeros(rows.shape[1], np.uint16), np.zeros(rows.shape[1], np.uint32), None
     first, first_rows = studies[located[0]], rows[located[0]]
-    chrom, pos = first.chrom[first_rows], first.pos[first_rows]
+    chrom, pos = look_up(first.chrom, first_rows), look_up(first.pos, first_rows)
     pos[(first_rows == ABSENT) | (chrom == 0)] = 0
     gaps = np.flatnonzero(pos == 0)
     chrom[gaps] = 0

@@ -19,19 +19,29 @@ _LINES_IN_A_CELL = 20
 _TYPES = dict.fromkeys((*TEXT_ROLES, "p"), pa.string())
 
 
-def line_ends(block: bytes) -> Ints:
-    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == _NEWLINE)
-    if (long := np.diff(ends, prepend=-1) > MAX_LINE_BYTES + 1).any():
-        raise LineError(int(long.argmax()), LINE_TOO_LONG)
-    return ends
+def count_lines(block: bytes) -> int:
+    """A line past the limit raises LineError."""
+    half = MAX_LINE_BYTES // 2
+    if any(block.find(b"\n", start, start + half) < 0 for start in range(0, len(block), half)):
+        lengths = _line_bounds(block)[1]
+        if (long := lengths > MAX_LINE_BYTES).any():
+            raise LineError(int(long.argmax()), LINE_TOO_LONG)
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == _NEWLINE))
+
+
+def has_empty_rows(block: bytes, layout: Layout) -> bool:
+    """A spreadsheet saves an empty row as separators alone, which Arrow takes for missing cells."""
+    starts, lengths = _line_bounds(block)
+    opens_empty = np.frombuffer(block, np.uint8).take(starts) == ord(layout.separator or " ")
+    return bool((opens_empty & (lengths <= len(layout.header.names))).any())
 
 
 def regular_columns(
-    block: bytes, ends: Ints, layout: Layout, positions: Mapping[str, int]
+    block: bytes, lines: int, layout: Layout, positions: Mapping[str, int]
 ) -> dict[str, pa.Array] | None:
     """The wanted columns, or None if any line is more than a plain row."""
     width = len(layout.header.names)
-    if _has_irregular_lines(block, ends, layout):
+    if b"\0" in block or _has_comments(block):
         return None
     types = {str(k): _TYPES.get(role, pa.float64()) for role, k in positions.items()}
     try:
@@ -53,7 +63,7 @@ def regular_columns(
         )
     except pa.ArrowInvalid:
         return None
-    if b'"' in block and table.num_rows != len(ends):  # a stray quote may have swallowed rows
+    if b'"' in block and table.num_rows != lines:  # a stray quote may have swallowed rows
         return None
     return {role: _one_piece(table[str(k)]) for role, k in positions.items()}
 
@@ -74,14 +84,19 @@ def _one_piece(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
-def _has_irregular_lines(block: bytes, ends: Ints, layout: Layout) -> bool:
-    """Comments and empty spreadsheet rows can have the right number of cells."""
+def _line_bounds(block: bytes) -> tuple[Ints, Ints]:
+    """Each line's start and length."""
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == _NEWLINE)
     starts = np.r_[0, ends[:-1] + 1]
-    first = np.frombuffer(block, np.uint8).take(starts)
-    short = ends - starts <= len(layout.header.names)
-    if ((first == ord(layout.separator or " ")) & short).any() or b"\0" in block:
-        return True
-    marked = starts[first == ord("#")].tolist()
+    return starts, ends - starts
+
+
+def _has_comments(block: bytes) -> bool:
+    """A comment can have the right number of cells."""
+    if b"#" not in block:
+        return False
+    starts = _line_bounds(block)[0]
+    marked = starts[np.frombuffer(block, np.uint8).take(starts) == ord("#")].tolist()
     return any(is_comment(block[start : start + 8].decode("latin-1")) for start in marked)
 
 

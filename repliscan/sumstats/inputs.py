@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from repliscan.errors import DataError
 from repliscan.sumstats.batch import Batch, make_batch
-from repliscan.sumstats.cells import irregular_columns, line_ends, regular_columns
+from repliscan.sumstats.cells import count_lines, has_empty_rows, irregular_columns, regular_columns
 from repliscan.sumstats.columns import TEXT_ROLES, Header, Reading, choose_columns
 from repliscan.sumstats.formats import VCF
 from repliscan.sumstats.layout import SAMPLE_LINES, SEPARATORS, find_layout, is_comment, sample_of
@@ -76,13 +76,15 @@ class TextInput(Input):
         self._describe(self._reading, source.label, source.size, ", ".join(dialect))
 
     def convert(self, piece: bytes, lexicon: Lexicon) -> Batch:
-        layout, reading, ends = self._layout, self._reading, line_ends(piece)
-        if columns := regular_columns(piece, ends, layout, reading.positions):
+        layout, reading, count = self._layout, self._reading, count_lines(piece)
+        if columns := regular_columns(piece, count, layout, reading.positions):
             with suppress(LineError):  # a repeated header, or a fault whose line is found below
-                return make_batch(columns, reading, lexicon, len(ends), layout.decimal)
+                batch = make_batch(columns, reading, lexicon, count, layout.decimal)
+                if not (batch.dropped and has_empty_rows(piece, layout)):
+                    return batch
         columns, lines = irregular_columns(piece, layout, reading.positions)
         try:
-            batch = make_batch(columns, reading, lexicon, len(ends), layout.decimal)
+            batch = make_batch(columns, reading, lexicon, count, layout.decimal)
         except LineError as error:
             raise LineError(lines[error.line], error.problem) from None
         if "id" in columns and not is_utf8(piece):

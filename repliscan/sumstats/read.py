@@ -56,6 +56,7 @@ def load_studies(
     threads: int,
     on_progress: Callable[[str, float | None], None] = lambda name, share: None,
 ) -> list[Study]:
+    _keep_freed_memory()
     lexicon = Lexicon()
     loaders = [_Loader(name, opened, lexicon) for name, opened in inputs.items()]
 
@@ -71,6 +72,15 @@ def load_studies(
     return [
         loader.builder.build(loader.name, loader.input.provenance, lexicon) for loader in loaders
     ]
+
+
+def _keep_freed_memory() -> None:
+    """Spare each block's buffers their page faults.
+
+    glibc gives freed memory back to the system until a large allocation has been freed. From then
+    on it keeps up to twice that size for reuse.
+    """
+    bytes(16 << 20)
 
 
 class _Loader:
