@@ -60,4 +60,7 @@ class _WithoutPandas(MetaPathFinder):
 def main() -> None:
     sys.meta_path.insert(0, _WithoutPandas())
     gc.set_threshold(100_000)  # imports make many objects, and almost no garbage
-    app(prog_name="repliscan")
+    try:
+        app(prog_name="repliscan")
+    finally:
+        gc.freeze()  # spares the collections at exit

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from repliscan.arrays import Floats, Ints
 from repliscan.errors import Caution
@@ -59,7 +59,8 @@ def check_pairs(joined: Joined) -> PairChecks:
     sample = np.arange(0, len(joined), len(joined) // _SAMPLE + 1)
     sample = sample[np.argsort(linear(joined.chrom[sample], joined.pos[sample]), kind="stable")]
     n, names = len(joined.studies), joined.names
-    sizes = [-ndtri(np.maximum(joined.values(j, "p", sample), 1e-300) / 2) for j in range(n)]
+    p = np.array([joined.values(j, "p", sample) for j in range(n)])
+    sizes = -scipy.special.ndtri(np.maximum(p, 1e-300) / 2)
     signs = joined.signs(sample).T
     correlations: dict[str, float | None] = {}
     cautions, correlated = [], []

@@ -23,7 +23,7 @@ def prepare(path: str, out: str, options: Options, progress: Progress = SILENT) 
         study = _read(path, options, progress)
         progress.stage(f"Writing {out}")
         with staged.open() as sink:
-            write_prepared(study, sink)
+            write_prepared(study, sink, options.settings(2).threads)
     return _describe(study)
 
 

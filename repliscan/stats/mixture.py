@@ -7,7 +7,7 @@ Two things are added to the appendix, without which the FDR is not controlled: f
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from repliscan.arrays import Floats
 from repliscan.stats.grid import Grid
@@ -63,7 +63,8 @@ class EM:
         """Cell masses of the non-increasing density that maximises Σ mass · log f."""
         widths = self.grid.widths[: self.grid.support]
         heights = mass[: self.grid.support] / widths
-        return isotonic_regression(heights, weights=widths, increasing=False).x * widths
+        pooled = scipy.optimize.isotonic_regression(heights, weights=widths, increasing=False)
+        return pooled.x * widths
 
     def pack(self, state_mass: Floats, cell_mass: Floats) -> Floats:
         xi = state_mass[self.states.possible] / state_mass.sum()

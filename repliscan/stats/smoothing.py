@@ -6,8 +6,7 @@ as the number of signals grows.
 """
 
 import numpy as np
-from scipy.optimize import isotonic_regression
-from scipy.special import ndtr, ndtri
+import scipy
 
 from repliscan.arrays import Floats
 from repliscan.stats.grid import Grid
@@ -22,7 +21,7 @@ def smooth_density(grid: Grid, density: Floats, evidence: Floats, n_signals: flo
     """`evidence` is Σ η² per cell: the number of SNPs there that are surely non-null."""
     support = grid.support
     widths, heights = grid.widths[:support], density[:support].copy()
-    z_edges = -ndtri(grid.edges[: support + 1] / 2)  # falling, from infinity
+    z_edges = -scipy.special.ndtri(grid.edges[: support + 1] / 2)  # falling, from infinity
     z = (np.minimum(z_edges[:-1], z_edges[1] + 0.25) + z_edges[1:]) / 2
     moderate = z < _SETTLED_Z
     if not moderate.any():
@@ -32,7 +31,7 @@ def smooth_density(grid: Grid, density: Floats, evidence: Floats, n_signals: flo
     # For a normal test statistic log f is nearly straight in z, so averaging it costs little bias.
     bandwidth = _BANDWIDTH_AT_100 * (n_signals / 100) ** -0.2
     reach = np.r_[z_edges[:-1], -np.inf]
-    kernel = -np.diff(ndtr((reach - z[moderate, None]) / bandwidth), axis=1)
+    kernel = -np.diff(scipy.special.ndtr((reach - z[moderate, None]) / bandwidth), axis=1)
     floored = heights + 0.5 / n_signals
     smooth = np.exp(kernel @ np.log(floored))
     smooth *= (floored[moderate] @ widths[moderate]) / (smooth @ widths[moderate])
@@ -40,5 +39,5 @@ def smooth_density(grid: Grid, density: Floats, evidence: Floats, n_signals: flo
     nearby = np.exp(-0.5 * ((z[moderate, None] - z) / _EVIDENCE_WINDOW) ** 2) @ evidence[:support]
     heights[moderate] = smooth * (nearby + 1e-6) / (nearby + _EVIDENCE_NEEDED)
 
-    heights = isotonic_regression(heights, weights=widths, increasing=False).x
+    heights = scipy.optimize.isotonic_regression(heights, weights=widths, increasing=False).x
     return np.r_[heights / (heights @ widths), density[support:]]

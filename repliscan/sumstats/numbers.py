@@ -10,6 +10,7 @@ import re
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import scipy
 
 from repliscan.arrays import Floats, Ints
 
@@ -95,9 +96,8 @@ def pack_log10(log10p: Floats) -> Floats:
 
 
 def pack_z(z: Floats) -> Floats:
-    from scipy.special import log_ndtr
-
-    return pack_log10(np.minimum((log_ndtr(-np.abs(z)) + math.log(2)) / math.log(10), 0))
+    ln_p = scipy.special.log_ndtr(-np.abs(z)) + math.log(2)
+    return pack_log10(np.minimum(ln_p / math.log(10), 0))
 
 
 def unpack_p(packed: Floats) -> Floats:

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from repliscan.sumstats.source import Source
 from repliscan.sumstats.strings import no_text
 from repliscan.sumstats.study import Provenance, Study
 from repliscan.sumstats.tables import reading_parquet
+from repliscan.threads import map_ahead, worker_pool
 from repliscan.version import FORMAT_VERSION, __version__
 
 _RECORD = b"repliscan_study"
@@ -55,7 +57,7 @@ def is_prepared(file: pq.ParquetFile) -> bool:
     return bool(schema.equals(_SCHEMA)) or not is_ours
 
 
-def write_prepared(study: Study, sink: IO[bytes]) -> None:
+def write_prepared(study: Study, sink: IO[bytes], threads: int = 1) -> None:
     record = {
         "provenance": asdict(study.provenance),
         "dropped": study.dropped,
@@ -73,11 +75,18 @@ def write_prepared(study: Study, sink: IO[bytes]) -> None:
     compression = {
         name: "zstd" if name in ("snp", "z", "neglog10p") else "none" for name in schema.names
     }
-    with pq.ParquetWriter(
-        sink, schema, compression=compression, use_dictionary=_LABELS, write_page_checksum=True
-    ) as writer:
-        for part in slices(len(study), _ROW_GROUP):
-            writer.write_table(pa.table(_columns(study, part), schema))
+    writer = pq.ParquetWriter(
+        sink,
+        schema,
+        compression=compression,
+        use_dictionary=_LABELS,
+        write_statistics=["chrom", "pos", "neglog10p"],
+        write_page_checksum=True,
+    )
+    with writer, worker_pool(1) as pool:
+        parts = slices(len(study), _ROW_GROUP)
+        for columns in map_ahead(partial(_columns, study), parts, pool, min(threads, 2)):
+            writer.write_table(pa.table(columns, schema))
 
 
 def _columns(study: Study, part: slice) -> list[pa.Array]:

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 
 import numpy as np
-from scipy.special import expit, ndtr
+import scipy
 
 from repliscan.arrays import Floats, Ints
 from repliscan.errors import Caution
@@ -29,7 +29,8 @@ class Copula:
         """G⁻¹, by interpolation."""
         spread = 6.5 * self.sigma
         z = np.linspace(min(-6.5, self.mu - spread), max(6.5, self.mu + spread), 4000)
-        cdf = self.share * ndtr((z - self.mu) / self.sigma) + (1 - self.share) * ndtr(z)
+        signal, noise = scipy.special.ndtr([(z - self.mu) / self.sigma, z])
+        cdf = self.share * signal + (1 - self.share) * noise
         return np.interp(quantiles, cdf, z)
 
     def expect(self, z: Floats) -> tuple[Floats, float]:
@@ -45,7 +46,7 @@ class Copula:
     @classmethod
     def maximise(cls, z: Floats, log_odds: Floats) -> "Copula":
         """The limits only keep a degenerate fit finite."""
-        weight = expit(log_odds) + 1e-300
+        weight = scipy.special.expit(log_odds) + 1e-300
         mass = weight.sum()
         mu = float(weight @ z.sum(axis=0) / (2 * mass))
         a, b = z - mu
@@ -67,7 +68,7 @@ def idr(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
         if converged := _settled(previous, log_likelihood):
             break
         previous = log_likelihood
-    local = expit(-log_odds)
+    local = scipy.special.expit(-log_odds)
     message = f"IDR had not converged after {_MAX_ROUNDS} rounds. Prefer --method pairwise."
     cautions = [] if converged else [Caution("not_converged", message)]
     details = {"copula": asdict(copula), "converged": converged}
