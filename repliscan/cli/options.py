@@ -16,8 +16,9 @@ class Match(StrEnum):
 Studies = Annotated[
     list[str],
     Argument(
-        metavar="STUDY STUDY [STUDY ...]",
-        help="Summary statistics: text, compressed or Parquet. - is standard input.",
+        metavar="STUDY",
+        help="Two or more summary statistics files: text, compressed or Parquet. "
+        "- is standard input.",
     ),
 ]
 Study = Annotated[str, Argument(metavar="FILE", help="Summary statistics. - is standard input.")]
