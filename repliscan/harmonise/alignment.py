@@ -3,54 +3,25 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow.compute as pc
 
-from repliscan.arrays import Ints, look_up, slices
-from repliscan.harmonise.alleles import Relation, relate_codes
+from repliscan.arrays import Ints, look_up
+from repliscan.harmonise.alleles import Relation
+from repliscan.harmonise.comparison import Comparison
 from repliscan.harmonise.matching import ABSENT
+from repliscan.sumstats.strings import is_true
 from repliscan.sumstats.study import Study
-from repliscan.threads import map_threads
 
 _TURN = np.zeros(len(Relation), np.int8)
-_TURN[[Relation.SAME, Relation.FLIPPED, Relation.INDEL_SAME]] = 1
+_TURN[[Relation.SAME, Relation.FLIPPED, Relation.INDEL_SAME, Relation.LONE_SAME]] = 1
 _TURN[[Relation.SWAPPED, Relation.FLIPPED_SWAPPED, Relation.INDEL_SWAPPED]] = -1
+_TURN[Relation.INDEL_REVERSED] = -1
 
 _ENOUGH_WITNESSES = 100
 _STRAY_SHARE = 1e-4  # of SNPs that may be on the other strand in a file that counts as on one
+_RARE = 0.01  # swapped A/T SNPs among lone alleles, or REF changed between builds, stay below this
 _FREQUENCY_MARGIN = 15  # percent from 50, inside which a frequency says nothing of the allele
 _FREQUENCY_ACCURACY = 0.995
-
-
-@dataclass(frozen=True)
-class Comparison:
-    reference: Ints  # (variants,): the first study with the most known alleles
-    relations: Ints  # (studies, variants): a Relation to the reference's alleles
-
-
-def compare_alleles(studies: list[Study], rows: Ints, threads: int) -> Comparison:
-    reference = np.zeros(rows.shape[1], np.uint8)
-    relations = np.empty(rows.shape, np.uint8)
-
-    def compare(part: slice) -> None:
-        pairs = [_alleles(study, own) for study, own in zip(studies, rows[:, part], strict=True)]
-        effect, other = pairs[0]
-        for j, (own_effect, own_other) in enumerate(pairs[1:], 1):
-            better = (own_effect > 0) & ((effect == 0) | ((other == 0) & (own_other > 0)))
-            if better.any():
-                effect, other = (
-                    np.where(better, own_effect, effect),
-                    np.where(better, own_other, other),
-                )
-                reference[part][better] = j
-        for j, pair in enumerate(pairs):
-            is_reference = reference[part] == j
-            itself = (effect > 0) * np.uint8(Relation.SAME)
-            if not is_reference.all():
-                related = relate_codes((effect, other), pair, studies[j].lexicon.alleles)
-                itself = np.where(is_reference, itself, related)
-            relations[j, part] = itself
-
-    map_threads(compare, slices(rows.shape[1]), threads)
-    return Comparison(reference, relations)
 
 
 def orient(
@@ -65,8 +36,7 @@ def orient(
         for r in references:
             if r != j:
                 against = relations * (comparison.reference == r) if references[1:] else relations
-                where, turn = _orient_palindromes(studies[r], studies[j], rows[r], rows[j], against)
-                turns[j, where] = turn
+                _revise(turns[j], _Pair(studies[r], studies[j], rows[r], rows[j], against))
         tallies.append(
             {
                 "sign_reversed": int(np.count_nonzero(turns[j] < 0)),
@@ -77,39 +47,74 @@ def orient(
     return turns, tallies
 
 
-def _orient_palindromes(
-    reference: Study, study: Study, reference_rows: Ints, rows: Ints, relations: Ints
-) -> tuple[Ints, Ints]:
+@dataclass(frozen=True)
+class _Pair:
+    reference: Study
+    study: Study
+    reference_rows: Ints
+    rows: Ints
+    relations: Ints
+
+
+def _revise(turns: Ints, pair: _Pair) -> None:
+    """Settle the variants whose alleles leave a doubt, by how the two files write the others."""
+    relations = pair.relations
+    same, swapped = _count(relations, Relation.SAME), _count(relations, Relation.SWAPPED)
+    flips = _count(relations, Relation.FLIPPED, Relation.FLIPPED_SWAPPED, Relation.LONE_COMPLEMENT)
+    where, turn = _orient_palindromes(pair, same + swapped, flips)
+    turns[where] = turn
+    if flips and flips > _RARE * (same + swapped + _count(relations, Relation.LONE_SAME)):
+        turns[relations == Relation.LONE_SAME.value] = 0
+    if swapped <= _RARE * same:
+        turns[_unlike_indels(pair)] = 0
+
+
+def _orient_palindromes(pair: _Pair, forward: int, reverse: int) -> tuple[Ints, Ints]:
     """A/T and C/G SNPs: where they are, and their turn if the others make the strand evident."""
     where = np.flatnonzero(
-        (relations == Relation.PALINDROME_SAME.value)
-        | (relations == Relation.PALINDROME_SWAPPED.value)
+        (pair.relations == Relation.PALINDROME_SAME.value)
+        | (pair.relations == Relation.PALINDROME_SWAPPED.value)
     )
-    as_written = np.where(relations[where] == Relation.PALINDROME_SAME, 1, -1)
+    hint, total = _frequency_hint(pair, where), forward + reverse
+    if total < _ENOUGH_WITNESSES or min(forward, reverse) > _STRAY_SHARE * total:
+        return where, hint
+    as_written = np.where(pair.relations[where] == Relation.PALINDROME_SAME, 1, -1)
+    turn = as_written if forward > reverse else -as_written
+    return where, np.where(hint * turn < 0, 0, turn)
 
-    def by_frequency(chosen: Ints) -> Ints:
-        return _side(reference.frequency[reference_rows[chosen]]) * _side(
-            study.frequency[rows[chosen]]
-        )
 
-    # Frequencies count only if they foretell the turn of the unambiguous SNPs. That rules out
-    # columns of minor allele frequency, and ancestries too far apart.
-    sample = np.arange(0, len(relations), len(relations) // 200_000 + 1)
-    verdicts = by_frequency(sample) * _TURN[relations[sample]]
+def _frequency_hint(pair: _Pair, where: Ints) -> Ints:
+    """The turn that the frequencies suggest, if they foretell that of the unambiguous SNPs.
+
+    That rules out columns of minor allele frequency, and ancestries too far apart.
+    """
+
+    def suggested(chosen: Ints) -> Ints:
+        first = _side(pair.reference.frequency[pair.reference_rows[chosen]])
+        return first * _side(pair.study.frequency[pair.rows[chosen]])
+
+    sample = np.arange(0, len(pair.rows), len(pair.rows) // 200_000 + 1)
+    verdicts = suggested(sample) * _TURN[pair.relations[sample]]
     right, wrong = np.count_nonzero(verdicts > 0), np.count_nonzero(verdicts < 0)
     foretells = right >= max(_ENOUGH_WITNESSES, _FREQUENCY_ACCURACY * float(right + wrong))
-    trusted = foretells and _has_both_sides(reference) and _has_both_sides(study)
-    hint = by_frequency(where) if trusted else np.zeros(len(where), np.int8)
+    trusted = foretells and _has_both_sides(pair.reference) and _has_both_sides(pair.study)
+    return suggested(where) if trusted else np.zeros(len(where), np.int8)
 
-    forward = _count(relations, Relation.SAME, Relation.SWAPPED)
-    reverse = _count(relations, Relation.FLIPPED, Relation.FLIPPED_SWAPPED)
-    # A file that names one allele cannot show a flip, so it cannot show that there are none.
-    can_show = reference.other_allele.any() and study.other_allele.any()
-    total = forward + reverse
-    if can_show and total >= _ENOUGH_WITNESSES and min(forward, reverse) <= _STRAY_SHARE * total:
-        turn = as_written if forward > reverse else -as_written
-        return where, np.where(hint * turn < 0, 0, turn)
-    return where, hint
+
+def _unlike_indels(pair: _Pair) -> Ints:
+    """Where A/AT against AT/A may be an insertion and a deletion: REF differs, or the ID does."""
+    where = np.flatnonzero(pair.relations == Relation.INDEL_REVERSED.value)
+    if not len(where) or (_names_alt(pair.reference) and _names_alt(pair.study)):
+        return where
+    if not (pair.reference.has_ids and pair.study.has_ids):
+        return where[:0]
+    ids = pair.reference.ids(pair.reference_rows[where]), pair.study.ids(pair.rows[where])
+    return where[is_true(pc.not_equal(*ids).fill_null(False))]
+
+
+def _names_alt(study: Study) -> bool:
+    """Whether the effect allele is ALT, in a column or inside the ID."""
+    return study.provenance.columns.get("effect_allele", "").lower().startswith("alt")
 
 
 def _side(frequency: Ints) -> Ints:
@@ -124,8 +129,3 @@ def _has_both_sides(study: Study) -> bool:
 
 def _count(codes: Ints, *wanted: int) -> int:
     return sum(int(np.count_nonzero(codes == np.uint8(code))) for code in wanted)
-
-
-def _alleles(study: Study, rows: Ints) -> tuple[Ints, Ints]:
-    present = rows != ABSENT
-    return study.effect_allele.take(rows) * present, study.other_allele.take(rows) * present

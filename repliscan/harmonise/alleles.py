@@ -30,7 +30,10 @@ class Relation(IntEnum):
     PALINDROME_SWAPPED = 6
     INDEL_SAME = 7  # by length, where a study writes I and D
     INDEL_SWAPPED = 8
-    CLASH = 9
+    INDEL_REVERSED = 9  # A/AT and AT/A: one variant swapped, or an insertion and a deletion
+    LONE_SAME = 10  # both name one allele: the same, unless A/T or C/G on the other strand
+    LONE_COMPLEMENT = 11  # a lone allele that only the other strand would match
+    CLASH = 12
 
 
 def relate(reference: Pair, pair: Pair) -> Relation:
@@ -44,7 +47,10 @@ def relate(reference: Pair, pair: Pair) -> Relation:
             return Relation.UNKNOWN
         if flipped == pair[::-1]:
             return Relation.PALINDROME_SAME if pair == reference else Relation.PALINDROME_SWAPPED
-        return Relation.SAME if pair == reference else Relation.SWAPPED
+        if pair == reference:
+            return Relation.SAME
+        is_indel = len(pair[0]) != len(pair[1]) and all(map(_is_sequence, pair))
+        return Relation.INDEL_REVERSED if is_indel else Relation.SWAPPED
     if set(flipped) == set(reference):
         return Relation.FLIPPED if flipped == reference else Relation.FLIPPED_SWAPPED
     if _by_length(pair) and _could_be_one_indel(reference, pair):
@@ -109,11 +115,13 @@ def _relate_partial(reference: Pair, pair: Pair) -> Relation:
     whole, (lone, _) = (reference, pair) if reference[1] else (pair, reference)
     if lone in ("1", "2"):
         return Relation.UNKNOWN
-    if not whole[1]:
-        return Relation.SAME if lone == whole[0] else Relation.UNKNOWN
     if lone not in whole:
+        if _is_sequence(lone) and lone in _other_strand(whole):
+            return Relation.LONE_COMPLEMENT
         bases = all(allele in ("A", "C", "G", "T") for allele in (lone, *whole))
-        return Relation.CLASH if bases and lone not in _other_strand(whole) else Relation.UNKNOWN
+        return Relation.CLASH if bases else Relation.UNKNOWN
+    if not whole[1]:
+        return Relation.LONE_SAME
     return relate(whole, whole if lone == whole[0] else (whole[1], whole[0]))
 
 
@@ -128,6 +136,8 @@ def _other_strand(pair: Pair) -> Pair:
 
 def _could_be_one_indel(first: Pair, second: Pair) -> bool:
     """I/D fits any indel, and T/- fits AT/A, which is the same with its anchor base."""
+    if "R" in first and "R" in second:  # R is the reference, so one inserts and the other deletes
+        return False
     if first in _INDEL_CODES or second in _INDEL_CODES:
         return True
     dashed, anchored = (first, second) if "-" in first else (second, first)

@@ -7,8 +7,9 @@ import numpy as np
 
 from repliscan.arrays import Bools, Ints
 from repliscan.errors import DataError
-from repliscan.harmonise.alignment import Comparison, compare_alleles, orient
+from repliscan.harmonise.alignment import orient
 from repliscan.harmonise.alleles import Relation, variant_classes
+from repliscan.harmonise.comparison import Comparison, compare_alleles
 from repliscan.harmonise.coordinates import choose_coordinates
 from repliscan.harmonise.intervals import Interval, IntervalIndex
 from repliscan.harmonise.joined import Account, Joined
