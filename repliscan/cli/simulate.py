@@ -67,7 +67,7 @@ def calibrate(
             "--suite",
             metavar="NAME",
             help="Settings to run; repeatable: independent, dependent, three-study, stress, "
-            "many-studies.  [default: the first three, the paper's]",
+            "one-size, many-studies.  [default: the first three, the paper's]",
         ),
     ] = None,
     xi: shared.Xi = None,

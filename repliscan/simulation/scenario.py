@@ -32,6 +32,7 @@ class Scenario:
     opposite: float = 0.0  # the share of shared signals in which one study has the other sign
     at_least: int | None = None
     same_direction: bool = False
+    one_size: bool = False  # a SNP's means are mu times one normal draw, the same in all studies
 
     def __post_init__(self) -> None:
         check_proportions(self.xi)
@@ -62,7 +63,8 @@ class Scenario:
             flipped = np.flatnonzero(rng.random(m) < self.opposite)
             signs[flipped, odd_one[flipped]] *= -1
             signs *= rng.choice([-1, 1], (m, 1))
-        z = noise + signs * np.array(self.mu)
+        size = np.abs(rng.standard_normal((m, 1))) if self.one_size else 1
+        z = noise + signs * np.array(self.mu) * size
         return Draw(z, 2 * ndtr(-np.abs(z)) if self.two_sided else ndtr(-z), signs)
 
     def replicable(self, effect_signs: Ints) -> Bools:
@@ -78,7 +80,10 @@ class Scenario:
             log_up = log_down = np.logaddexp(log_up, log_down) - math.log(2)
         log_mass = np.full((2, len(z)), -np.inf)  # null, replicable
         for signs, share in self._signed_states():
-            term = math.log(share) + log_up @ (signs > 0) + log_down @ (signs < 0)
+            if self.one_size:
+                term = math.log(share) + _log_ratio_at_one_size(z, mu * signs)
+            else:
+                term = math.log(share) + log_up @ (signs > 0) + log_down @ (signs < 0)
             side = int(self.replicable(signs))
             log_mass[side] = np.logaddexp(log_mass[side], term)
         return np.exp(log_mass[0] - np.logaddexp(*log_mass))
@@ -93,6 +98,12 @@ class Scenario:
                     variants.append((odd, share * self.opposite / theta.sum()))
                 variants = [(way * signs, w / 2) for signs, w in variants for way in (1, -1)]
             yield from ((signs, weight) for signs, weight in variants if weight > 0)
+
+
+def _log_ratio_at_one_size(z: Floats, means: Floats) -> Floats:
+    """The density of z ~ N(0, I + means · meansᵀ) over the null's, for two-sided tests."""
+    variance = 1 + float(means @ means)
+    return np.asarray((z @ means) ** 2 / variance - math.log(variance)) / 2
 
 
 def draw_states(xi: tuple[float, ...], count: int, rng: np.random.Generator) -> Ints:

@@ -40,6 +40,23 @@ _STRESS = [
         opposite=0.2,
         same_direction=True,
     ),
+    Scenario(
+        "8 studies, at least 2",
+        by_size(0.895, 0.072, 0.003, 0, 0, 0, 0, 0, 0.03),
+        (3,),
+        two_sided=True,
+        at_least=2,
+    ),
+]
+
+# The model takes a signal's strengths in different studies to be independent. These break that.
+_ONE_SIZE = [
+    Scenario(f"one size, {name}", xi, (3,), two_sided=True, one_size=True)
+    for name, xi in (
+        ("most replicate", by_size(0.97, 0.01, 0.02)),
+        ("a third replicate", by_size(0.94, 0.04, 0.02)),
+        ("three studies", by_size(0.92, 0, 0.06, 0.02)),
+    )
 ]
 
 
@@ -75,6 +92,7 @@ SUITES = {
     ],
     "three-study": [THREE_STUDIES, *_THREE_STUDIES],
     "stress": _STRESS,
+    "one-size": _ONE_SIZE,
     "many-studies": [*_many_studies(3), *_many_studies(5)],
 }
 PAPER_SUITES = ("independent", "dependent", "three-study")

@@ -1,6 +1,5 @@
 """One mixture over all 2ⁿ states, then the step-up on its Lfdr. For two studies: Algorithm 1."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,11 +7,13 @@ import numpy as np
 
 from repliscan.arrays import Floats, Ints, look_up
 from repliscan.errors import Caution
+from repliscan.stats.coincidence import claim_weights, coincidence_cautions
 from repliscan.stats.fit import Fit
 from repliscan.stats.grid import Grid
 from repliscan.stats.likelihood import Likelihood
 from repliscan.stats.mixture import EM, Mixture
 from repliscan.stats.patterns import Patterns, canonical_order
+from repliscan.stats.presence import GroupShares, reweighted
 from repliscan.stats.settings import Settings
 from repliscan.stats.smoothing import smooth_density
 from repliscan.stats.states import States
@@ -20,15 +21,13 @@ from repliscan.stats.stepup import lfdr_qvalues
 from repliscan.stats.storey import storey_xi
 from repliscan.threads import map_threads
 
-_MOST_EVIDENCE_NEEDED = 60
-
 
 @dataclass(frozen=True)
 class Scored:
     """A fitted mixture, with the Lfdr and step-up level of each pattern."""
 
     mixture: Mixture
-    likelihood: Likelihood
+    shares: GroupShares
     lfdr: Floats
     qvalue: Floats
 
@@ -42,15 +41,18 @@ def score(patterns: Patterns, grid: Grid, states: States, settings: Settings) ->
     likelihood = Likelihood(patterns, states, settings.threads)
     fixed_xi = storey_xi(patterns, grid) if settings.xi == "storey" else None
     mixture = EM(likelihood, grid, states, fixed_xi).fit()
+    shares = GroupShares.fit(patterns, mixture)
     if settings.smooth:
         mixture = _smoothed(mixture, likelihood, patterns)
     if states.at_least < states.n_studies:
-        mixture = _sceptical(mixture, likelihood, patterns)
-    lfdr = likelihood.lfdr(mixture.xi, mixture.densities)
+        weights = claim_weights(mixture, likelihood, patterns)
+        mixture = replace(mixture, xi=reweighted(mixture.xi, weights))
+        shares = shares.weighted(weights)
+    lfdr = shares.evaluate(Likelihood.lfdr, patterns, mixture)
     qvalue = lfdr_qvalues(lfdr, patterns.counts)
     if patterns.signs is not None:
         qvalue[lfdr == 1] = 1  # spare error budget must not admit a SNP that cannot meet the claim
-    return Scored(mixture, likelihood, lfdr, qvalue)
+    return Scored(mixture, shares, lfdr, qvalue)
 
 
 def joint(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
@@ -67,9 +69,7 @@ def joint(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
     def association(rows: Ints) -> Floats:
         wanted, back = np.unique(index[rows], return_inverse=True)
         chosen = patterns.select(wanted)
-        posterior = Likelihood(chosen, states).association(
-            scored.mixture.xi, scored.mixture.densities
-        )
+        posterior = scored.shares.evaluate(Likelihood.association, chosen, scored.mixture)
         posterior[chosen.cells == grid.size] = np.nan
         return posterior[np.argsort(order)].T[back]
 
@@ -84,7 +84,7 @@ def joint(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
         lfdr,
         {tuple(range(n)): in_given_order(scored.mixture, order)},
         {"threshold": float(reported.max()) if len(reported) else None},
-        convergence_cautions([scored.mixture]),
+        convergence_cautions([scored.mixture]) + coincidence_cautions(scored.mixture, len(p)),
         association if settings.method == "joint" else None,
     )
 
@@ -120,19 +120,6 @@ def _pattern_signs(cells: list[Ints], signs: list[Ints] | None, grid: Grid) -> l
         np.where(cell < grid.support, sign * turn, cell < grid.size).astype(np.int8)
         for cell, sign in zip(cells, signs, strict=True)
     ]
-
-
-def _sceptical(mixture: Mixture, likelihood: Likelihood, patterns: Patterns) -> Mixture:
-    """Shrink the claimed states while few SNPs support them.
-
-    Each set of r studies is one more chance for null SNPs to coincide and be given a state of their
-    own. With nothing to find, those chances add up to more than α.
-    """
-    states = mixture.states
-    evidence = patterns.counts @ (1 - likelihood.lfdr(mixture.xi, mixture.densities)) ** 2
-    needed = min(3 * (math.comb(states.n_studies, states.at_least) - 1), _MOST_EVIDENCE_NEEDED)
-    xi = mixture.xi * np.where(states.is_null(None), 1, (evidence + 1e-6) / (evidence + needed))
-    return replace(mixture, xi=xi / xi.sum())
 
 
 def _smoothed(mixture: Mixture, likelihood: Likelihood, patterns: Patterns) -> Mixture:

@@ -38,7 +38,7 @@ class Patterns:
             np.array([sign[example] for sign in signs]) if signs else None,
         ), index
 
-    def select(self, which: Ints) -> "Patterns":
+    def select(self, which: Ints | slice) -> "Patterns":
         signs = None if self.signs is None else self.signs[:, which]
         return Patterns(self.cells[:, which], self.counts[which], signs)
 

@@ -46,11 +46,13 @@ def estimate_proportions(
     pi0 = (all_small - tau * fsum(others_small)) / denominator
     if not 0 <= pi0 <= 1:
         return _completed(tau, 0.0, ceiling, f"π̂₀ came out at {pi0:.3g}")
+    # Strengths that are alike across studies inflate π̂₀, and so hide the near misses.
+    if pi0 > (least_shared := min(model.xi[0, 3] for model in models.values())):
+        return _completed(tau, least_shared, ceiling, "π̂₀ came out above the share of a pair")
     misses = others_small / others_power - pi0
     outside = (misses < 0) | (misses > 1)
     if outside.any():
         trouble = f"{outside.sum()} of π̂₁ … π̂ₙ fell outside [0, 1]"
-        pi0 = min(pi0, *(model.xi[0, 3] for model in models.values()))  # no pair shares less
         return _completed(tau, pi0, np.where(outside, ceiling, misses), trouble)
     overfull = pi0 + fsum(misses) > 1
     return _completed(tau, pi0, misses, "π̂₀ … π̂ₙ summed to more than 1" if overfull else None)

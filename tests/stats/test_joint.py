@@ -2,6 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 from repliscan import replicate
 from repliscan.simulation.scenario import Scenario, by_size
@@ -51,3 +52,23 @@ def test_a_snp_is_tested_on_the_studies_that_have_it():
     fit = replicate(p, at_least=2)
     assert fit.rejected[:2].tolist() == [True, False]
     np.testing.assert_allclose(fit.association(np.array([0]))[0], [1, 1, np.nan], atol=1e-4)
+
+
+def test_snps_that_a_study_lacks_do_not_borrow_the_others_shares():
+    false_shares = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        theta = np.zeros((20_000, 3))
+        theta[:600] = theta[10_000:10_100, 0] = theta[10_100:10_200, 1] = 1
+        p = 2 * ndtr(-np.abs(4 * theta + rng.standard_normal(theta.shape)))
+        p[10_000:, 2] = np.nan
+        rejected = replicate(p, at_least=2).rejected
+        assert rejected[:600].mean() > 0.9
+        false_shares.append(rejected[600:].sum() / rejected.sum())
+    assert np.mean(false_shares) <= 0.06
+
+
+@pytest.mark.parametrize(("n", "codes"), [(5, []), (6, ["few_signals_per_state"])])
+def test_two_of_many_studies_warns_when_signals_are_few(n, codes):
+    fit = replicate(draw(n).p[:1000], at_least=2)
+    assert [caution.code for caution in fit.cautions] == codes

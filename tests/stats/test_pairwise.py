@@ -7,7 +7,7 @@ import pytest
 
 from repliscan import replicate
 from repliscan.simulation.scenario import Scenario, by_size
-from repliscan.simulation.suites import THREE_STUDIES
+from repliscan.simulation.suites import SUITES, THREE_STUDIES
 
 
 class BruteForce:
@@ -108,3 +108,10 @@ def test_failed_proportions_are_announced_and_conservative():
     assert failed.details["pi"][0] == 0
     assert sum(failed.details["pi"]) == pytest.approx(1)
     assert 0 < failed.rejected.sum() < replicate(p).rejected.sum()
+
+
+def test_no_more_is_shared_by_all_studies_than_by_a_pair():
+    p = replace(SUITES["one-size"][-1], m=100_000).draw(np.random.default_rng(0)).p
+    fit = replicate(p)
+    assert [caution.code for caution in fit.cautions] == ["proportions_not_estimated"]
+    assert fit.details["pi"][0] <= min(model.xi[0, 3] for model in fit.models.values())
