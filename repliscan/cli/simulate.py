@@ -66,8 +66,8 @@ def calibrate(
         Option(
             "--suite",
             metavar="NAME",
-            help="Settings to run; repeatable: independent, dependent, three-study, stress, "
-            "one-size, many-studies.  [default: the first three, the paper's]",
+            help="Settings to run; repeatable: independent, dependent, three-study, headline, "
+            "stress, one-size, many-studies.  [default: the first three, the paper's]",
         ),
     ] = None,
     xi: shared.Xi = None,

@@ -91,6 +91,7 @@ SUITES = {
         *(replace(base, name=f"{base.name}, blocks", rho=0.2) for base in _TWO_STUDIES[:8]),
     ],
     "three-study": [THREE_STUDIES, *_THREE_STUDIES],
+    "headline": [SPARSE, SPARSE_DEPENDENT, THREE_STUDIES],
     "stress": _STRESS,
     "one-size": _ONE_SIZE,
     "many-studies": [*_many_studies(3), *_many_studies(5)],
@@ -111,7 +112,7 @@ def choose_scenarios(
     own = []
     if xi or mu or two_sided:
         own = [Scenario("your setting", xi or SPARSE.xi, mu or SPARSE.mu, m, two_sided)]
-    named = [
-        s for name in dict.fromkeys(suites or ([] if own else PAPER_SUITES)) for s in SUITES[name]
-    ]
+    named = dict.fromkeys(
+        s for name in suites or ([] if own else PAPER_SUITES) for s in SUITES[name]
+    )
     return own + [replace(s, m=m) if s.m == Scenario.m else s for s in named]

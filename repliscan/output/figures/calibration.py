@@ -28,12 +28,14 @@ def calibration_figure(records: list[dict[str, Any]], measure: str) -> str:
     """`measure` is "fdr" or "power". Bars are two standard errors each way."""
     top = max(record["alpha"] for record in records)
     is_fdr = measure == "fdr"
-    y = Axis("Measured FDR", 0, min(top * 1.5, 1)) if is_fdr else Axis("Power", 0, 1)
+    label = "Measured FDR" if is_fdr else "Power"
     panels: dict[str, Panel] = {}
     curves: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for record in records:
         setting = record["setting"]
         if setting not in panels:
+            highest = max(r["fdr"] for r in records if r["setting"] == setting)
+            y = Axis(label, 0, min(max(1.25 * top, 1.1 * highest), 1) if is_fdr else 1)
             panels[setting] = Panel(Axis("Nominal FDR", 0, top), y, setting, (380, 250))
             if is_fdr:
                 panels[setting].line([0, top], [0, top], chart.PALE, width=4)
@@ -49,4 +51,4 @@ def calibration_figure(records: list[dict[str, Any]], measure: str) -> str:
             panels[setting].line([level] * 2, [value - margin, value + margin], colour, width=0.8)
     legend = [Key(method, *_STYLES[method]) for method in dict.fromkeys(m for _, m in curves)]
     legend += [Key("nominal", chart.PALE, "")] * is_fdr
-    return figure(list(panels.values()), f"{y.label} against the nominal FDR", legend=legend)
+    return figure(list(panels.values()), f"{label} against the nominal FDR", legend=legend)
