@@ -40,13 +40,6 @@ _STRESS = [
         opposite=0.2,
         same_direction=True,
     ),
-    Scenario(
-        "8 studies, at least 2",
-        by_size(0.895, 0.072, 0.003, 0, 0, 0, 0, 0, 0.03),
-        (3,),
-        two_sided=True,
-        at_least=2,
-    ),
 ]
 
 # The model takes a signal's strengths in different studies to be independent. These break that.
@@ -58,6 +51,14 @@ _ONE_SIZE = [
         ("three studies", by_size(0.92, 0, 0.06, 0.02)),
     )
 ]
+
+_TWO_OF_EIGHT = Scenario(
+    "8 studies, at least 2",
+    by_size(0.895, 0.072, 0.003, 0, 0, 0, 0, 0, 0.03),
+    (3,),
+    two_sided=True,
+    at_least=2,
+)
 
 
 def _many_studies(n: int) -> list[Scenario]:
@@ -94,7 +95,7 @@ SUITES = {
     "headline": [SPARSE, SPARSE_DEPENDENT, THREE_STUDIES],
     "stress": _STRESS,
     "one-size": _ONE_SIZE,
-    "many-studies": [*_many_studies(3), *_many_studies(5)],
+    "many-studies": [*_many_studies(3), *_many_studies(5), _TWO_OF_EIGHT],
 }
 PAPER_SUITES = ("independent", "dependent", "three-study")
 
