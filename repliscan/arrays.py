@@ -17,6 +17,14 @@ def slices(length: int, size: int = 1 << 17) -> Iterator[slice]:
     return (slice(start, min(start + size, length)) for start in range(0, length, size))
 
 
+def across_columns(combine: np.ufunc, matrix: NDArray[Any]) -> NDArray[Any]:
+    """combine.reduce(matrix, axis=1), which numpy does slowly when rows are short."""
+    result = matrix[:, 0].copy()
+    for column in matrix.T[1:]:
+        combine(result, column, out=result)
+    return result
+
+
 def look_up(table: NDArray[Any], index: Ints) -> NDArray[Any]:
     """table[index], a few times faster for a long index of narrow integers that are in range."""
     values = np.empty(len(index), table.dtype)

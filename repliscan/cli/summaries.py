@@ -97,7 +97,7 @@ def _show_studies(terminal: Terminal, studies: list[Summary]) -> None:
         terminal.line(rows, indent=2)
         if dropped := prose.dropped(study):
             lost = study.get("significant_lost")
-            among = f" ({lost:,} genome-wide significant)" if lost else ""
+            among = f". Among them, {lost:,} genome-wide significant" if lost else ""
             terminal.line(f"dropped: {dropped}{among}", indent=2)
         if remarks := prose.remarks(study):
             terminal.line(f"kept: {remarks}", indent=2)

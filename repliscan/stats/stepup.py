@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats, Ints, slices
 
 
 def lfdr_qvalues(lfdr: Floats, counts: Floats | None = None) -> Floats:
@@ -29,8 +29,7 @@ def counts_up_to(ordered: Floats) -> Ints:
 
 def step_up(statistic: Floats, expected_false: Callable[[Floats], Floats]) -> Floats:
     """q-values of the rule `statistic ≤ t`, given the false reports expected at each sorted t."""
-    order = np.argsort(statistic)
-    ordered = statistic[order]
+    order, ordered = _sorted(statistic)
     qvalue = np.empty(len(order))
     qvalue[order] = best_from_here(expected_false(ordered) / counts_up_to(ordered))
     return qvalue
@@ -42,7 +41,30 @@ def bh_qvalues(p: Floats) -> Floats:
 
 def ranks(values: Floats) -> Ints:
     """Ranks from 1. Ties share their largest rank, so row order cannot matter."""
-    order = np.argsort(values)
+    order, ordered = _sorted(values)
     result = np.empty(len(order), np.intp)
-    result[order] = counts_up_to(values[order])
+    result[order] = counts_up_to(ordered)
     return result
+
+
+def _sorted(values: Floats) -> tuple[Ints, Floats]:
+    """argsort and its result, in about half of argsort's time.
+
+    Doubles sort as their bits do, once those of negative ones are inverted. Row numbers ride in
+    the lowest bits, and the few neighbours that this puts out of order are then sorted again.
+    """
+    row_mask = (1 << len(values).bit_length()) - 1
+    packed = np.add(values, 0.0, dtype=np.float64).view(np.int64)  # a copy, free of -0.0
+    for part in slices(len(values)):
+        bits = packed[part] ^ (packed[part] >> 63 & np.iinfo(np.int64).max)
+        packed[part] = bits & ~row_mask | np.arange(part.start, part.stop)
+    packed.sort()
+    tied = np.zeros(len(values), bool)
+    for part in slices(len(values) - 1):
+        close = np.flatnonzero(packed[part] ^ packed[1:][part] <= row_mask) + part.start
+        tied[close] = tied[close + 1] = True
+    packed &= row_mask
+    ordered, places = values.take(packed), np.flatnonzero(tied)
+    again = places[np.argsort(ordered[places], kind="stable")]
+    packed[places], ordered[places] = packed[again], ordered[again]
+    return packed, ordered

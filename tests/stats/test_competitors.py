@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import false_discovery_control, spearmanr
+from scipy.stats import false_discovery_control, rankdata, spearmanr
 
 from repliscan import replicate
 from repliscan.simulation.scenario import Scenario
 from repliscan.stats.settings import METHODS
 from repliscan.stats.simes import simes
+from repliscan.stats.stepup import ranks
 
 COMPETITORS = list(METHODS)[2:]
 P = Scenario("", (0.8, 0.05, 0.05, 0.1), (3,), m=600).draw(np.random.default_rng(0)).p
@@ -81,3 +82,10 @@ def test_simes_skips_missing_values():
     p = np.array([[0.04, np.nan], [0.01, 0.2], [0.9, 0.3], [0.5, np.nan]])
     combined = simes(p, np.arange(4), np.array([0, 3, 4]))
     np.testing.assert_allclose(combined, [[0.03, 0.3], [0.5, np.nan]])
+
+
+def test_ranks_are_exact_for_ties_zeros_and_near_neighbours():
+    rng = np.random.default_rng(0)
+    close = 0.3 + np.spacing(0.3) * rng.integers(0, 1000, 150_000)
+    values = rng.permutation(np.r_[close, -close, rng.random(1000), 0.0, -0.0, 5e-324, 1, 1])
+    assert np.array_equal(ranks(values), rankdata(values, "max"))

@@ -2,29 +2,31 @@
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats, Ints, across_columns, slices
 from repliscan.stats.fit import Fit, without_lfdr
 from repliscan.stats.settings import Settings
 from repliscan.stats.states import state_bits
 from repliscan.stats.stepup import step_up
+from repliscan.threads import map_threads
 
 _LAMBDAS = np.arange(1, 81) / 100
 
 
 def jump(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
     m, n = p.shape
-    xi = _null_state_proportions(p)
+    xi = _null_state_proportions(p, settings.threads)
     # A state with k null studies has its largest p below t with a chance of at most tᵏ.
     coefficients = np.bincount(n - state_bits(n)[:-1].sum(axis=1), xi)
-    qvalue = step_up(p.max(axis=1), lambda t: m * np.polynomial.polynomial.polyval(t, coefficients))
+    largest = across_columns(np.maximum, p)
+    qvalue = step_up(largest, lambda t: m * np.polynomial.polynomial.polyval(t, coefficients))
     return without_lfdr("jump", settings.alpha, qvalue, null_xi=xi.tolist())
 
 
-def _null_state_proportions(p: Floats) -> Floats:
+def _null_state_proportions(p: Floats, threads: int) -> Floats:
     """ξ of every state but the last, from the share of SNPs null in each set of studies."""
     n = p.shape[1]
     bits = state_bits(n)[:-1]
-    cleared = [np.searchsorted(_LAMBDAS, column, "right").astype(np.uint8) for column in p.T]
+    cleared = map_threads(_lambdas_cleared, p.T, threads)
     xi = np.zeros(len(bits))
     for state, theta in enumerate(bits):
         null = np.flatnonzero(theta == 0)
@@ -34,6 +36,13 @@ def _null_state_proportions(p: Floats) -> Floats:
         also_null_there = (bits[:state, null] == 0).all(axis=1)
         xi[state] = max(share - xi[:state][also_null_there].sum(), 0)
     return xi
+
+
+def _lambdas_cleared(p: Floats) -> Ints:
+    cleared = np.empty(len(p), np.uint8)
+    for part in slices(len(p)):
+        cleared[part] = np.searchsorted(_LAMBDAS, p[part], "right")
+    return cleared
 
 
 def _null_share(lambdas_cleared: Ints, n_null: int) -> float:
