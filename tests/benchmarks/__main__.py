@@ -1,9 +1,11 @@
 """Print the figures of docs/performance.md: python -m tests.benchmarks [SECTION ...]"""
 
 import argparse
+import compileall
 import tempfile
 from pathlib import Path
 
+import repliscan
 from tests.benchmarks import commands, fits, regions
 
 SECTIONS = {
@@ -24,6 +26,9 @@ parser.add_argument("--keep", type=Path, help="a folder in which to keep and reu
 arguments = parser.parse_args()
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"unknown section {min(unknown)}")
+
+# As in an installed copy, even where Python is told to write no bytecode.
+compileall.compile_dir(Path(repliscan.__file__).parent, quiet=1)
 
 with tempfile.TemporaryDirectory() as scratch:
     for name in arguments.sections or SECTIONS:
