@@ -14,21 +14,21 @@ from repliscan.threads import arrow_limited
 
 
 def inspect(path: str, options: Options, progress: Progress = SILENT) -> dict[str, Any]:
-    return _describe(_read(path, options, progress))
+    return _describe(_read(path, options, options.settings(2).threads, progress))
 
 
 def prepare(path: str, out: str, options: Options, progress: Progress = SILENT) -> dict[str, Any]:
     """A study unfit for a run is still stored: `run` is where it is refused, or forced."""
     with single_file(out, [path]) as staged:
-        study = _read(path, options, progress)
+        threads = options.settings(2).threads
+        study = _read(path, options, threads, progress)
         progress.stage(f"Writing {out}")
         with staged.open() as sink:
-            write_prepared(study, sink, options.settings(2).threads)
+            write_prepared(study, sink, threads)
     return _describe(study)
 
 
-def _read(path: str, options: Options, progress: Progress) -> Study:
-    threads = options.settings(2).threads
+def _read(path: str, options: Options, threads: int, progress: Progress) -> Study:
     with arrow_limited(threads):
         return read_studies([path], options, threads, progress)[0]
 

@@ -34,7 +34,7 @@ def claim_weights(mixture: Mixture, likelihood: Likelihood, patterns: Patterns) 
 
 def coincidence_cautions(mixture: Mixture, m: int) -> list[Caution]:
     states = mixture.states
-    claims = m * mixture.xi[:, ~states.is_null(None)].sum()
+    claims = m * mixture.claimed_share
     is_exposed = states.at_least == 2 and states.n_studies > _MOST_STUDIES_TRUSTED
     if not is_exposed or claims >= _CLAIMS_PER_STATE * len(states.sizes):
         return []

@@ -33,6 +33,11 @@ class Mixture:
     iterations: int
     converged: bool
 
+    @property
+    def claimed_share(self) -> float:
+        """ξ of the states with enough associated studies, whatever their signs."""
+        return float(self.xi[:, ~self.states.is_null(None)].sum())
+
 
 class EM:
     """One EM step, as a map from a flat vector of ξ and f to the next."""
@@ -74,10 +79,8 @@ class EM:
 
     def unpack(self, parameters: Floats) -> tuple[Floats, Floats]:
         """ξ and the heights of f, rescaled, since an extrapolated vector need not sum to one."""
-        possible, support = self.states.possible, self.grid.support
-        n_free = np.count_nonzero(possible)
-        xi = np.zeros(possible.shape)
-        xi[possible] = parameters[:n_free] / parameters[:n_free].sum()
+        n_free, support = np.count_nonzero(self.states.possible), self.grid.support
+        xi = self.states.xi_from(parameters[:n_free])
         mass = parameters[n_free:].reshape(-1, support)
         densities = np.zeros((len(mass), self.grid.size))
         densities[:, :support] = mass / mass.sum(axis=1, keepdims=True) / self.grid.widths[:support]

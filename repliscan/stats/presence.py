@@ -32,8 +32,8 @@ class GroupShares:
         groups = _groups(patterns, pooled)
         if len(groups) == 1:
             return cls(dict.fromkeys(groups, pooled.xi))
-        claimed = pooled.xi[:, ~pooled.states.is_null(None)].sum()
-        prior = pooled.xi * min(_PRIOR_CLAIMS * len(groups) / claimed, patterns.counts.sum())
+        prior_snps = _PRIOR_CLAIMS * len(groups) / pooled.claimed_share
+        prior = pooled.xi * min(prior_snps, patterns.counts.sum())
         return cls(
             {code: _fit_xi(patterns.select(own), pooled, prior) for code, own in groups.items()}
         )
@@ -79,13 +79,8 @@ def _fit_xi(patterns: Patterns, pooled: Mixture, prior: Floats) -> Floats:
     """EM on ξ alone, with f̂ kept at the pooled fit's."""
     likelihood, possible = Likelihood(patterns, pooled.states), pooled.states.possible
 
-    def unpack(parameters: Floats) -> Floats:
-        xi = np.zeros(possible.shape)
-        xi[possible] = parameters / parameters.sum()
-        return xi
-
     def step(parameters: Floats) -> tuple[Floats, float]:
-        xi = unpack(parameters)
+        xi = pooled.states.xi_from(parameters)
         expected = likelihood.expect(xi, pooled.densities)
         mass = (expected.state_mass + prior)[possible]
         penalty = float(prior[possible] @ np.log(xi[possible]))
@@ -93,4 +88,4 @@ def _fit_xi(patterns: Patterns, pooled: Mixture, prior: Floats) -> Floats:
 
     # EM is slow to revive a state that the pooled fit has emptied.
     start = pooled.xi[possible] + 0.01 / np.count_nonzero(possible)
-    return unpack(climb(step, start, _TOLERANCE, MAX_ITERATIONS).parameters)
+    return pooled.states.xi_from(climb(step, start, _TOLERANCE, MAX_ITERATIONS).parameters)

@@ -5,7 +5,7 @@ from math import fsum
 
 import numpy as np
 
-from repliscan.arrays import Floats, slices
+from repliscan.arrays import Floats, across_columns, slices
 from repliscan.stats.mixture import Mixture
 
 # Smaller τ is more powerful until few SNPs pass it. Far below the lower limit the estimates rest
@@ -23,7 +23,8 @@ class Proportions:
 
 def choose_tau(p: Floats) -> float:
     rank = min(_SNPS_BELOW_TAU, len(p)) - 1
-    return float(np.clip(np.partition(p.max(axis=1), rank)[rank], *_TAU_RANGE))
+    largest = across_columns(np.maximum, p)
+    return float(np.clip(np.partition(largest, rank)[rank], *_TAU_RANGE))
 
 
 def estimate_proportions(

@@ -38,6 +38,12 @@ class States:
         """Signs cannot disagree in fewer than two studies."""
         return np.array([self.sizes >= 0, self.sizes >= 2][: 1 + self.directional])
 
+    def xi_from(self, weights: Floats) -> Floats:
+        """ξ from one weight for each possible state."""
+        xi = np.zeros(self.possible.shape)
+        xi[self.possible] = weights / weights.sum()
+        return xi
+
     def sign_likelihood(self, signs: Ints | None) -> Floats:
         """How much likelier one SNP's signs are in each state than under coin flips."""
         if signs is None or not self.directional:
