@@ -10,8 +10,7 @@ if TYPE_CHECKING:
     from repliscan.pipeline.result import Result
     from repliscan.pipeline.run import run
     from repliscan.stats.fit import Fit
-    from repliscan.stats.replicate import replicate
-    from repliscan.stats.replicate_z import replicate_z
+    from repliscan.stats.replicate import replicate, replicate_z
 
 __all__ = [
     "DataError",
@@ -30,7 +29,7 @@ _HOMES = {
     "Fit": "repliscan.stats.fit",
     "Result": "repliscan.pipeline.result",
     "replicate": "repliscan.stats.replicate",
-    "replicate_z": "repliscan.stats.replicate_z",
+    "replicate_z": "repliscan.stats.replicate",
     "run": "repliscan.pipeline.run",
 }
 

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import SILENT
 from repliscan.pipeline.reading import read_studies
-from repliscan.sumstats.prepared import write_prepared
+from repliscan.sumstats.read.prepared import write_prepared
 
 ROOT = Path(__file__).parent.parent
 TESTDATA = ROOT / "testdata"

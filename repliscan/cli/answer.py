@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from repliscan.charts.chart import shortened
 from repliscan.cli.console import Terminal
 from repliscan.cli.summaries import show_files, show_studies
-from repliscan.output import methods, prose
-from repliscan.output.figures.chart import shortened
 from repliscan.pipeline.result import Result
+from repliscan.wording import analysis, prose
 
 _TOP = 5
 _MOST_P_COLUMNS = 3
@@ -26,7 +26,7 @@ def show_run(terminal: Terminal, result: Result, written: list[Path]) -> None:
     if advice := prose.joint_advice(summary, result.findings.settings):
         terminal.line(advice, "bold" if summary["n_hits_joint"] else "dim")
     _show_top(terminal, result)
-    for text in filter(None, [methods.loci_sentence(summary), methods.check_sentence(summary)]):
+    for text in filter(None, [analysis.loci_sentence(summary), analysis.check_sentence(summary)]):
         terminal.line(text)
     if remark := prose.meta_remark(summary):
         terminal.line(remark, "dim")
@@ -40,7 +40,7 @@ def _show_fit(terminal: Terminal, result: Result) -> None:
     if shares := prose.proportions(result.findings):
         parts = "; ".join(f"{prose.share(value)} {place}" for place, value in shares)
         terminal.line(f"{prose.unit(summary, 2)} associated: {parts}", indent=2)
-    for sentence in (methods.background_sentence, methods.long_range_sentence):
+    for sentence in (analysis.background_sentence, analysis.long_range_sentence):
         if text := sentence(summary):
             terminal.line(text, indent=2)
     terminal.line()

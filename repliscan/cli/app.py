@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from repliscan.cli import compare, run, simulate, single
+from repliscan.cli import commands, simulate
 from repliscan.cli.help import GroupedCommand
 from repliscan.version import __version__
 
@@ -19,10 +19,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (
-    run.run,
-    single.inspect,
-    single.prepare,
-    compare.compare,
+    commands.run,
+    commands.inspect,
+    commands.prepare,
+    commands.compare,
     simulate.simulate,
     simulate.calibrate,
 ):

@@ -5,7 +5,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from repliscan.cli.options import JOB, WRITTEN
+from repliscan.cli.flags import JOB, WRITTEN
 from repliscan.stats.settings import METHODS
 
 _NAME_WIDTH = 24  # a longer flag gets a line to itself, which leaves the text more room

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from repliscan.cli import options as shared
+from repliscan.cli import flags as shared
 from repliscan.cli.boundary import boundary, command_line
-from repliscan.cli.options import number_list
+from repliscan.cli.flags import number_list
 from repliscan.threads import available_cpus
 
 
@@ -74,13 +74,13 @@ def simulate(
     """Write study files with known truth."""
     with boundary(None, debug, out):
         from repliscan.cli.console import Terminal
-        from repliscan.output.summary import stamp
+        from repliscan.findings.summary import stamp
         from repliscan.pipeline.naming import study_names
-        from repliscan.simulation import files
+        from repliscan.simulation import study_files
 
         count = len(names) if studies is None and names else studies
         shares, means = number_list(xi, "--xi"), number_list(mu, "--mu")
-        request = files.Request(
+        request = study_files.Recipe(
             design.value,
             snps,
             count,
@@ -97,7 +97,7 @@ def simulate(
         terminal = Terminal(quiet)
         with terminal.progress() as progress:
             progress.stage(f"Simulating {n} studies of {snps:,} SNPs")
-            record = files.simulate(request, out, names, stamp(command_line()))
+            record = study_files.simulate(request, out, names, stamp(command_line()))
         terminal.line(f"{record['n_replicable']:,} SNPs are non-null in every study.")
         terminal.line(f"Wrote {out}: {', '.join(names)} and truth (.tsv), simulation.json")
 
@@ -159,7 +159,7 @@ def calibrate(
     with boundary(threads, debug, out):
         from repliscan.cli.console import Terminal
         from repliscan.cli.summaries import show_calibration
-        from repliscan.output.calibration import calibration_destination, write_calibration
+        from repliscan.output.calibration_files import calibration_destination, write_calibration
         from repliscan.simulation import calibration
         from repliscan.simulation.suites import OwnSetting, choose_scenarios
 

@@ -4,11 +4,11 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+from repliscan.charts.chart import shortened
 from repliscan.cli.console import Terminal
-from repliscan.output import prose
-from repliscan.output.figures.chart import shortened
-from repliscan.output.ownership import SUBFOLDER
-from repliscan.output.prose import Summary
+from repliscan.output.store.ownership import SUBFOLDER
+from repliscan.wording import prose
+from repliscan.wording.prose import Summary
 
 
 def show_inspection(terminal: Terminal, study: Summary) -> None:

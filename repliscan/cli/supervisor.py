@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from repliscan.memory import Cap
-from repliscan.output.staging import remove_abandoned
+from repliscan.output.store.staging import remove_abandoned
 
 _FORWARDED = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 _CRASHES = {signal.SIGABRT, signal.SIGSEGV, signal.SIGBUS}

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from repliscan.arrays import Bools, Ints, Keys, slices
-from repliscan.sumstats.identifiers import mix
+from repliscan.genome.identifiers import mix
 from repliscan.threads import map_threads
 
 ABSENT = -1

@@ -4,13 +4,13 @@ import numpy as np
 
 from repliscan.arrays import Ints, Keys
 from repliscan.errors import Caution, DataError
-from repliscan.harmonise.alleles import variant_classes
-from repliscan.harmonise.intervals import linear
+from repliscan.genome.identifiers import is_rsid, mix
+from repliscan.genome.sites import linear
+from repliscan.harmonise.alleles.relation import variant_classes
 from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.matching import ABSENT, SortedKeys
-from repliscan.side_files.ld_scores import LdScores
+from repliscan.side_files.ldsc_files import LdScores
 from repliscan.side_files.panel import Panel, PanelVariants
-from repliscan.sumstats.identifiers import is_rsid, mix
 
 _MOVED_BETWEEN_BUILDS = 0.1
 _LEAST_MATCHED = 0.05  # of the smaller side, on the chromosomes that both have

@@ -5,9 +5,10 @@ from itertools import pairwise
 
 from repliscan.arrays import Ints
 from repliscan.errors import DataError
+from repliscan.genome.sites import position_of
 from repliscan.harmonise.joined import Joined
-from repliscan.side_files.intervals import IntervalFile, read_intervals
-from repliscan.stats.partition import Partition, position_of
+from repliscan.side_files.interval_files import IntervalFile, read_intervals
+from repliscan.stats.loci.partition import Partition
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Results as tables, JSON and HTML, written so that no reader sees half of them."""
+"""The files that the commands write."""

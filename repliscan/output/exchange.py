@@ -8,10 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from repliscan.arrays import slices
-from repliscan.output.ownership import GENERATOR_MARK
-from repliscan.output.tables import ROWS_PER_GROUP, Tables, floats, identity_columns
-from repliscan.sumstats.lexicon import chromosome_order
-from repliscan.version import __version__
+from repliscan.findings.tables import ROWS_PER_GROUP, Tables, floats, identity_columns
+from repliscan.genome.lexicon import chromosome_order
+from repliscan.version import GENERATOR_MARK, __version__
 
 
 def bed_table(loci: pa.Table) -> pa.Table:

@@ -1,13 +1,17 @@
 """A table as tab-separated text, for pipes and spreadsheets."""
 
-import math
+import bz2
+import lzma
+import struct
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import IO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from repliscan.sumstats.pvalues import power_of_ten
 from repliscan.threads import map_ahead, worker_pool
 
 _ROWS_AT_ONCE = 1 << 15
@@ -41,12 +45,6 @@ def write_tsv(
     sink.flush()
 
 
-def power_of_ten(neglog10: float, digits: int) -> str:
-    exponent = math.floor(-neglog10)
-    mantissa = round(10 ** (-neglog10 - exponent), digits - 1)
-    return f"1e{exponent + 1}" if mantissa >= 10 else f"{mantissa:.{digits}g}e{exponent}"
-
-
 def _lines(table: pa.Table) -> bytes:
     columns = {name: table[name].combine_chunks() for name in table.column_names}
     cells = []
@@ -78,3 +76,48 @@ def _text(column: pa.Array) -> pa.Array:
     text = pc.replace_substring_regex(text, _FORMULA, r"'\1")  # a spreadsheet would run it
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     return pc.if_else(pc.match_substring(text, '"'), quoted, text)
+
+
+# Text compressed as its name says, in pieces that threads can make side by side.
+
+
+try:
+    from isal import isal_zlib as zlib
+except ImportError:  # a platform without an isal wheel
+    import zlib  # type: ignore[no-redef]
+
+_BGZF_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
+_BGZF_END = _BGZF_HEADER + bytes.fromhex("1b0003000000000000000000")
+_BGZF_TEXT = 60_000  # a block must stay under 64 KiB even if it does not shrink
+
+
+def _bgzf(text: bytes) -> bytes:
+    """Gzip in the blocks that tabix can index."""
+    parts = []
+    for start in range(0, len(text), _BGZF_TEXT):
+        block = text[start : start + _BGZF_TEXT]
+        packed = zlib.compress(block, 2, -15)
+        size, check = (
+            struct.pack("<H", len(packed) + 25),
+            struct.pack("<II", zlib.crc32(block), len(block)),
+        )
+        parts += [_BGZF_HEADER, size, packed, check]
+    return b"".join(parts)
+
+
+_COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
+    ".gz": _bgzf,
+    ".bgz": _bgzf,
+    ".bz2": bz2.compress,
+    ".xz": lambda text: lzma.compress(text, preset=1),
+    ".zst": lambda text: bytes(pa.compress(text, "zstd")),
+}
+
+
+def write_named_tsv(
+    tables: pa.Table | Iterable[pa.Table], name: str, sink: IO[bytes], threads: int = 1
+) -> None:
+    compress = _COMPRESSORS.get(Path(name).suffix.lower(), bytes)
+    write_tsv(tables, sink, compress, threads)
+    if compress is _bgzf:
+        sink.write(_BGZF_END)

@@ -8,12 +8,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from repliscan.output import models
-from repliscan.output.publish import Destination
-from repliscan.output.staging import writing
-from repliscan.output.tables import Tables
+from repliscan.charts.chart import overview_names
+from repliscan.findings import model_tables
+from repliscan.findings.tables import Tables
+from repliscan.output.output_options import OutputOptions
+from repliscan.output.store.publish import Destination
+from repliscan.output.store.staging import writing
 from repliscan.output.tsv import write_tsv
-from repliscan.pipeline.options.outputs import OutputOptions
 
 _TABLES: dict[str, Callable[[Tables], Iterable[pa.Table]]] = {
     "hits": lambda own: [own.hits],
@@ -22,10 +23,12 @@ _TABLES: dict[str, Callable[[Tables], Iterable[pa.Table]]] = {
     "regions": lambda own: [own.regions],
     "variants": lambda own: own.variants(),
     "dropped": lambda own: [own.findings.joined.significant_lost()],
-    "background": lambda own: [models.background_table(own.findings)],
-    "weights": lambda own: [models.weights_table(own.findings)],
-    "xi": lambda own: [models.xi_table(own.findings.fit, own.findings.joined.names)],
-    "density": lambda own: [models.density_table(own.findings.fit, own.findings.joined.names)],
+    "background": lambda own: [model_tables.background_table(own.findings)],
+    "weights": lambda own: [model_tables.weights_table(own.findings)],
+    "xi": lambda own: [model_tables.xi_table(own.findings.fit, own.findings.joined.names)],
+    "density": lambda own: [
+        model_tables.density_table(own.findings.fit, own.findings.joined.names)
+    ],
 }
 _KEEPER = "density"  # the table that a workflow is least likely to declare, and so to delete
 _SSF, _SSF_METADATA = "meta.tsv.gz", "meta.tsv.gz-meta.yaml"
@@ -33,11 +36,6 @@ _SSF, _SSF_METADATA = "meta.tsv.gz", "meta.tsv.gz-meta.yaml"
 
 def table_named(name: str, tables: Tables) -> pa.Table:
     return pa.concat_tables(_TABLES[name](tables))
-
-
-def overview_names(n_studies: int) -> list[str]:
-    """The figures that every run draws."""
-    return ["miami" if n_studies == 2 else "manhattan", "qq", "forest", "effects"]
 
 
 def run_destination(
@@ -71,12 +69,12 @@ def write_run(
     if options.text or destination.has(_SSF):
         _write_for_other_tools(tables, destination)
     if destination.extra:
-        from repliscan.output.compression import write_named_tsv
+        from repliscan.output.tsv import write_named_tsv
 
         with destination.open_extra() as sink:
             write_named_tsv(tables.hits, options.tsv_path, sink, threads)
     if options.report:
-        from repliscan.output.report.page import render_report
+        from repliscan.output.report.render import render_report
 
         destination.write_text("report.html", render_report(tables, summary))
     if options.figures:
@@ -92,7 +90,7 @@ def stream_tsv(tables: Tables, options: OutputOptions) -> None:
     """Call it after `write_run`: a reader that stops early, like head, then costs no file."""
     if not _is_stream(path := options.tsv_path):
         return
-    from repliscan.output.compression import write_named_tsv
+    from repliscan.output.tsv import write_named_tsv
 
     with writing("standard output" if path == "-" else path):
         if path == "-":
@@ -110,7 +108,7 @@ def _is_stream(path: str) -> bool:
 
 def _write_for_other_tools(tables: Tables, destination: Destination) -> None:
     from repliscan.output import exchange
-    from repliscan.output.compression import write_named_tsv
+    from repliscan.output.tsv import write_named_tsv
 
     if destination.has("loci.bed"):
         with destination.open("loci.bed") as sink:

@@ -2,12 +2,12 @@
 
 import os
 
-from repliscan.annotate.annotator import Sources
-from repliscan.annotate.catalog import read_catalog
-from repliscan.annotate.tracks import read_cytobands, read_genes
+from repliscan.findings.annotator import Sources
 from repliscan.option import as_list
 from repliscan.pipeline.naming import as_typed
 from repliscan.pipeline.options import Options
+from repliscan.side_files.catalog import read_catalog
+from repliscan.side_files.tracks import read_cytobands, read_genes
 
 
 def annotation_sources(options: Options) -> Sources:

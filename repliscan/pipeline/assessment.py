@@ -6,21 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from repliscan.errors import Caution
-from repliscan.findings import Assessment
-from repliscan.harmonise.joined import Joined
-from repliscan.harmonise.overlap import (
+from repliscan.findings.finished import Assessment
+from repliscan.harmonise.diagnose.overlap import (
     correlated_pairs,
     correlation_cautions,
     uneven_overlap_cautions,
 )
-from repliscan.stats.check import SelfCheck, check_hits
+from repliscan.harmonise.joined import Joined
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.fit import Fit
-from repliscan.stats.loci import GenomeLoci
+from repliscan.stats.genome_loci import GenomeLoci
 from repliscan.stats.replicate import apply_method, one_blas_thread
 from repliscan.stats.settings import METHODS, Settings
 from repliscan.stats.signed.background import Background
-from repliscan.stats.signed.loci import MIN_LOCI
+from repliscan.stats.signed.per_locus import MIN_LOCI
+from repliscan.stats.signed.self_check import SelfCheck, check_hits
 
 _UNSURE = 0.1  # a relative standard error
 _FEW_HITS = 20  # below this, a count from the joint model is worth its time

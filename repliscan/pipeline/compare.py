@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from repliscan.errors import DataError
-from repliscan.output.comparison import Comparison
-from repliscan.output.summary import describe_inputs
+from repliscan.findings.summary import describe_inputs
+from repliscan.output.comparison_files import MethodComparison
 from repliscan.pipeline.assessment import overlap_cautions
-from repliscan.pipeline.evidence import References
 from repliscan.pipeline.gather import gather
 from repliscan.pipeline.naming import study_names
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import SILENT, Progress
+from repliscan.pipeline.reference_files import References
 from repliscan.stats.replicate import decide
 from repliscan.stats.settings import METHODS, MIN_SNPS, Settings
-from repliscan.sumstats.loading import StudyLike
+from repliscan.sumstats.read.loading import StudyLike
 from repliscan.threads import arrow_limited
 
 
@@ -24,7 +24,7 @@ def compare(
     methods: Sequence[str] = (),
     progress: Progress = SILENT,
     command: str | None = None,
-) -> Comparison:
+) -> MethodComparison:
     """`methods` defaults to all. One that cannot run is left out, with the reason."""
     base = replace(options, method="adafilter").settings(len(studies))
     for method in methods:
@@ -56,4 +56,4 @@ def compare(
         raise DataError(f"No method can run. {' '.join(left_out.values())} Leave out --method.")
     inputs = describe_inputs(gathered.joined, gathered.profiles, cautions, command)
     inputs["side_files"] = [asdict(own) for own in gathered.side_files + references.side_files]
-    return Comparison(gathered.joined, base, decisions, left_out, inputs)
+    return MethodComparison(gathered.joined, base, decisions, left_out, inputs)

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from repliscan.errors import Caution, enforce
-from repliscan.harmonise.checks import count_unsigned, join_cautions
-from repliscan.harmonise.join import join
+from repliscan.harmonise.diagnose.comparability import count_unsigned, join_cautions
+from repliscan.harmonise.diagnose.overlap import same_study_cautions
+from repliscan.harmonise.join.steps import join
 from repliscan.harmonise.joined import Joined
-from repliscan.harmonise.overlap import same_study_cautions
 from repliscan.memory import return_freed_memory
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.placing import read_placed
 from repliscan.pipeline.progress import Progress
 from repliscan.pipeline.selection import Selection
-from repliscan.side_files import SideFile
+from repliscan.side_files.described import SideFile
 from repliscan.stats.settings import Settings
-from repliscan.sumstats.checks import Profile, profile
-from repliscan.sumstats.loading import StudyLike
+from repliscan.sumstats.profile import Profile, profile
+from repliscan.sumstats.read.loading import StudyLike
 from repliscan.threads import map_threads
 
 

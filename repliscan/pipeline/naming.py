@@ -9,8 +9,8 @@ from typing import Any
 
 from repliscan.errors import UsageError
 from repliscan.option import as_list
-from repliscan.pipeline.options.study import Scoped
-from repliscan.sumstats.roles import ROLES
+from repliscan.pipeline.options import Scoped
+from repliscan.sumstats.columns.roles import ROLES
 from repliscan.tabular.patterns import is_pattern, without_wildcards
 
 _EXTENSIONS = re.compile(

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
-from repliscan.annotate.builds import CHROMOSOME_LENGTHS, study_build
 from repliscan.errors import Caution, DataError, UsageError
-from repliscan.harmonise.filling import Filling
-from repliscan.harmonise.liftover import lift, misfits
+from repliscan.genome.builds import CHROMOSOME_LENGTHS
+from repliscan.harmonise.place.filling import Filling
+from repliscan.harmonise.place.liftover import lift, misfits
 from repliscan.pipeline.naming import as_typed, study_names
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import Progress
 from repliscan.pipeline.reading import read_studies
-from repliscan.side_files import SideFile
 from repliscan.side_files.chain import Chain, Side, read_chain
-from repliscan.side_files.columns import chromosome_spelling, open_table
+from repliscan.side_files.described import SideFile
+from repliscan.side_files.side_columns import chromosome_spelling, open_table
 from repliscan.side_files.variant_map import VariantMap, variant_map
-from repliscan.sumstats.loading import StudyLike
-from repliscan.sumstats.study import Study
+from repliscan.sumstats.read.loading import StudyLike
+from repliscan.sumstats.study import Study, study_build
 
 _MANY_UNMAPPED = 0.05
 _RIGHT_CHAIN = "Give a chain that starts from the study's build, or leave out --liftover."

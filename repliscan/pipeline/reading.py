@@ -9,10 +9,10 @@ from repliscan.errors import Caution, DataError, UsageError
 from repliscan.pipeline.naming import by_study, column_overrides, study_names
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import Progress
+from repliscan.sumstats.columns.request import Request
 from repliscan.sumstats.filters import filtered, obstacle
-from repliscan.sumstats.inputs import Input
-from repliscan.sumstats.loading import StudyLike, load_studies, open_input
-from repliscan.sumstats.request import Request
+from repliscan.sumstats.read.inputs import Input
+from repliscan.sumstats.read.loading import StudyLike, load_studies, open_input
 from repliscan.sumstats.study import Study
 
 _FILTER_LIMITS = {"maf": 0.5, "info": 1.0, "n": math.inf}

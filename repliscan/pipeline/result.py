@@ -6,18 +6,28 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from repliscan.errors import Caution, UsageError
-from repliscan.findings import Findings
+from repliscan.findings.finished import Findings
+from repliscan.findings.summary import describe_warnings
+from repliscan.findings.tables import Tables
 from repliscan.option import PathLike
-from repliscan.output.summary import describe_warnings
-from repliscan.output.tables import Tables
+from repliscan.output.output_options import OutputOptions
 from repliscan.output.write import run_destination, stream_tsv, table_named, write_run
-from repliscan.pipeline.options.outputs import OutputOptions
 from repliscan.stats.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _OUTPUT_OPTIONS = [own.name for own in fields(OutputOptions)]
+
+
+@dataclass(frozen=True, repr=False)
+class _AsInRun:
+    """An argument that was left out. A signature shows it as the run's own default."""
+
+    default: bool | None
+
+    def __repr__(self) -> str:
+        return repr(self.default)
 
 
 @dataclass(frozen=True, repr=False)
@@ -102,19 +112,20 @@ class Result:
         self,
         out: PathLike,
         *,
-        all_variants: bool = False,
-        report: bool = True,
-        tsv: PathLike | None = None,
+        all_variants: bool | _AsInRun = _AsInRun(False),
+        report: bool | _AsInRun = _AsInRun(True),
+        tsv: PathLike | _AsInRun | None = _AsInRun(None),
         **more: Any,
     ) -> None:
         """Takes every output option of `repliscan.run`. Those not given are as the run had them."""
         if unknown := more.keys() - _OUTPUT_OPTIONS:
             choices = ", ".join(_OUTPUT_OPTIONS)
             raise UsageError(f"Unknown option {min(unknown)!r}. Choose from {choices}.")
-        given = {"all_variants": all_variants, "report": report, "tsv": tsv}
-        default = OutputOptions()
-        changed = {name: own for name, own in given.items() if own != getattr(default, name)}
-        outputs = replace(self.outputs, **changed | more)
+        arguments = more | {"all_variants": all_variants, "report": report, "tsv": tsv}
+        given: dict[str, Any] = {
+            name: value for name, value in arguments.items() if not isinstance(value, _AsInRun)
+        }
+        outputs = replace(self.outputs, **given)
         outputs.check()
         result = self if outputs.meta == self.outputs.meta else self.with_outputs(outputs)
         n, has_regions = len(self.findings.joined.studies), bool(self.findings.regions)

@@ -6,27 +6,27 @@ from dataclasses import asdict, fields
 from importlib import import_module
 from typing import Any
 
-from repliscan.annotate.annotator import Annotator
 from repliscan.errors import UsageError, enforce
-from repliscan.findings import Findings
-from repliscan.harmonise.checks import sign_cautions
+from repliscan.findings.annotator import Annotator
+from repliscan.findings.finished import Findings
+from repliscan.findings.summary import summarise
+from repliscan.harmonise.diagnose.comparability import sign_cautions
 from repliscan.harmonise.regions import group_snps
 from repliscan.option import PathLike
-from repliscan.output.summary import summarise
 from repliscan.pipeline.annotation import annotation_sources
 from repliscan.pipeline.assessment import assess, fit_ahead, overlap_cautions
-from repliscan.pipeline.evidence import References
 from repliscan.pipeline.gather import gather
 from repliscan.pipeline.naming import study_names
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import SILENT, Progress
+from repliscan.pipeline.reference_files import References
 from repliscan.pipeline.result import Result
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.fit import Fit
-from repliscan.stats.regions import fit_regions
 from repliscan.stats.replicate import decide, one_blas_thread
 from repliscan.stats.settings import Settings
-from repliscan.sumstats.loading import StudyLike
+from repliscan.stats.simes import fit_regions
+from repliscan.sumstats.read.loading import StudyLike
 from repliscan.tabular.patterns import files_of
 from repliscan.threads import arrow_limited, worker_pool
 

@@ -7,19 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from repliscan.annotate.builds import GRCH37, GRCH38, study_build
 from repliscan.arrays import Bools, Ints, look_up
 from repliscan.errors import Caution, DataError, UsageError
-from repliscan.harmonise.chosen import chosen_by_p
-from repliscan.harmonise.coordinates import Matches
-from repliscan.harmonise.intervals import Interval, IntervalIndex, linear
-from repliscan.harmonise.ledger import Fate
+from repliscan.genome.builds import GRCH37, GRCH38
+from repliscan.genome.intervals import Interval, IntervalIndex
+from repliscan.genome.lexicon import HUMAN_AUTOSOMES
+from repliscan.genome.sites import linear
+from repliscan.harmonise.diagnose.chosen import chosen_by_p
+from repliscan.harmonise.join.agreement import Matches
+from repliscan.harmonise.join.ledger import Fate
 from repliscan.harmonise.matching import ABSENT
 from repliscan.pipeline.options import Options
-from repliscan.side_files import SideFile
-from repliscan.side_files.columns import RANGE, chromosome_spelling
-from repliscan.side_files.variants import VariantList, entries, read_variants_or_intervals
-from repliscan.sumstats.lexicon import HUMAN_AUTOSOMES
+from repliscan.side_files.described import SideFile
+from repliscan.side_files.side_columns import RANGE, chromosome_spelling
+from repliscan.side_files.variant_lists import VariantList, entries, read_variants_or_intervals
+from repliscan.sumstats.study import study_build
 
 # As the Genome Reference Consortium defines it, on chromosome 6.
 _MHC = {GRCH37: (28_477_797, 33_448_354), GRCH38: (28_510_120, 33_480_577)}

@@ -3,13 +3,13 @@
 from dataclasses import asdict
 from typing import Any
 
-from repliscan.output.publish import single_file
-from repliscan.output.summary import describe_study, describe_warnings
+from repliscan.findings.summary import describe_study, describe_warnings
+from repliscan.output.store.publish import single_file
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.placing import Placed, read_placed
 from repliscan.pipeline.progress import SILENT, Progress
-from repliscan.sumstats.checks import profile
-from repliscan.sumstats.prepared import write_prepared
+from repliscan.sumstats.profile import profile
+from repliscan.sumstats.read.prepared import write_prepared
 from repliscan.threads import arrow_limited
 
 

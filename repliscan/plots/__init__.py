@@ -7,8 +7,8 @@ _log = logging.getLogger("matplotlib")
 _level = _log.level
 _log.setLevel(logging.ERROR)
 try:
-    from repliscan.plots.agreement import effects
-    from repliscan.plots.files import figure_files
+    from repliscan.plots.effect_pairs import effects
+    from repliscan.plots.figure_set import figure_files
     from repliscan.plots.leads import forest
     from repliscan.plots.locus import regional
     from repliscan.plots.manhattan import miami

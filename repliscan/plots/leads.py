@@ -1,7 +1,7 @@
 """A forest plot of the lead SNPs."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +11,11 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from repliscan.arrays import Floats
-from repliscan.output.figures.chart import BLUE, GREEN, INK, ORANGE, PURPLE, SKY, VERMILION
-from repliscan.output.tables import Tables
-from repliscan.plots import page, source
+from repliscan.charts.chart import BLUE, GREEN, INK, ORANGE, PURPLE, SKY, VERMILION
+from repliscan.findings.tables import Drawable
+from repliscan.plots import drawn_from, page
+from repliscan.plots.drawn_from import BETA, LOG_ODDS, Z_95, Estimates, Z, floats
 from repliscan.plots.page import Page, literal
-from repliscan.plots.source import BETA, LOG_ODDS, Z_95, Estimates, Z, floats
-
-if TYPE_CHECKING:
-    from repliscan.pipeline.result import Result
 
 _COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 _META = "Meta-analysis"
@@ -30,18 +27,18 @@ _AXIS_LABELS = {BETA: "β", LOG_ODDS: "Odds ratio", Z: "z"}
 
 @page.styled()
 def forest(
-    result: "Result | Tables", *, studies: Sequence[str] | None = None, top: int | None = None
+    result: Drawable, *, studies: Sequence[str] | None = None, top: int | None = None
 ) -> Figure:
     """Each study's effect, with its 95% interval, at the `top` leads: by default up to 20."""
-    tables = source.tables_of(result)
-    findings, rows = tables.findings, source.leads(tables)
-    total, which = rows.num_rows, source.chosen(findings, studies)
+    tables = drawn_from.tables_of(result)
+    findings, rows = tables.findings, drawn_from.leads(tables)
+    total, which = rows.num_rows, drawn_from.chosen(findings, studies)
     has_meta = "p_het" in rows.column_names
     pitch = max(len(which) + has_meta, 2) + _BETWEEN  # in lines
     on_a_page = min(int((page.TALLEST - _TOP - _BOTTOM) / _LINE / pitch), 20)
     rows = rows.slice(0, on_a_page if top is None else max(top, 1))
     if not total:
-        return Page.saying(source.no_hits(findings))
+        return Page.saying(drawn_from.no_hits(findings))
     series = [Estimates.of_study(findings, rows, j) for j in which]
     measures = list(dict.fromkeys(one.measure for one in series if one.known.any()))
     if not measures:
@@ -111,7 +108,8 @@ def _write_columns(
 
     def column(x: float, heading: str, cells: list[tuple[float, str]], **style: Any) -> float:
         style = _CELL | style
-        sheet.text(x, -0.8, heading, **style | {"weight": "bold", "style": "normal"})
+        heading_style: dict[str, Any] = style | {"weight": "bold", "style": "normal"}
+        sheet.text(x, -0.8, heading, **heading_style)
         for y, cell in cells:
             sheet.text(x, y, cell, **style)
         longest = sorted((cell for _, cell in cells), key=len)[-3:]

@@ -1,26 +1,23 @@
 """One locus: the studies stacked over the genes."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from repliscan.arrays import Bools, Ints
+from repliscan.charts.axis import Axis
+from repliscan.charts.chart import PALE, VERMILION
 from repliscan.errors import UsageError
-from repliscan.findings import Findings
-from repliscan.output.figures.axis import Axis
-from repliscan.output.figures.chart import PALE, VERMILION
-from repliscan.output.prose import counted
-from repliscan.output.tables import Tables
-from repliscan.plots import page, source
-from repliscan.plots.genes import GeneTrack
+from repliscan.findings.finished import Findings
+from repliscan.findings.tables import Drawable, Tables
+from repliscan.plots import drawn_from, page
+from repliscan.plots.gene_track import GeneTrack
 from repliscan.plots.page import Page, literal, marker, sample
 from repliscan.sumstats.pvalues import unpack_neglog10
-
-if TYPE_CHECKING:
-    from repliscan.pipeline.result import Result
+from repliscan.wording.prose import counted
 
 _LEFT, _WIDTH, _TOP, _GAP = 12.5, 100.5, 12.0, 3.5
 _LEAST_FLANK, _MOST_FLANK, _MARGIN = 250_000, 500_000, 50_000
@@ -33,16 +30,16 @@ Layers = dict[str, tuple[Bools, dict[str, Any]]]  # by label: which SNPs, and th
 
 @page.styled()
 def regional(
-    result: "Result | Tables",
+    result: Drawable,
     locus: int | str = 1,
     *,
     studies: Sequence[str] | None = None,
     flank_kb: float | None = None,
 ) -> Figure:
     """`locus` is a rank, from 1, or the name, lead SNP or gene of a row of the table of loci."""
-    tables = source.tables_of(result)
+    tables = drawn_from.tables_of(result)
     findings, joined = tables.findings, tables.findings.joined
-    which, row = source.chosen(findings, studies), _row_of(tables, locus)
+    which, row = drawn_from.chosen(findings, studies), _row_of(tables, locus)
     (about,) = tables.loci.slice(row, 1).to_pylist()
     lead = int(findings.hit_variants[findings.loci.lead[row]])
     start, end = _window(about, flank_kb)
@@ -124,8 +121,8 @@ def _layers(findings: Findings, lead: int, variants: Ints) -> Layers:
     size = 3.4 if len(variants) < 1500 else 2.6
     plain, r2 = marker(page.GREYS[1], size, edge=0.15), findings.r2(lead, variants)
     if r2 is None or np.isnan(r2).all():
-        reported = source.is_reported(findings, variants)
-        label = source.reported_label(findings)
+        reported = drawn_from.is_reported(findings, variants)
+        label = drawn_from.reported_label(findings)
         other = "Other" if r2 is None else "Other. The LD panel gives no r² for this lead"
         return {other: (~reported, plain), label: (reported, plain | {"color": VERMILION})}
     layers = {"Not in panel": (np.isnan(r2), plain)} if np.isnan(r2).any() else {}

@@ -1,7 +1,6 @@
 """The whole genome: a Miami plot of two studies, or a stack of Manhattan plots."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -10,19 +9,15 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from repliscan.arrays import Bools, Floats, Ints
-from repliscan.findings import Findings
-from repliscan.output.figures.axis import Axis
-from repliscan.output.figures.chart import LIGHT_VERMILION, VERMILION
-from repliscan.output.figures.genome import GenomeAxis, locus_label
-from repliscan.output.figures.labels import place_labels
-from repliscan.output.figures.thinning import thin
-from repliscan.output.tables import Tables
-from repliscan.plots import page, source
+from repliscan.charts.axis import Axis, place_labels
+from repliscan.charts.chart import LIGHT_VERMILION, VERMILION
+from repliscan.charts.genome_axis import GenomeAxis, locus_label
+from repliscan.charts.thinning import thin
+from repliscan.findings.finished import Findings
+from repliscan.findings.tables import Drawable
+from repliscan.plots import drawn_from, page
 from repliscan.plots.page import Page, cloud, literal, marker, sample
 from repliscan.sumstats.pvalues import unpack_neglog10
-
-if TYPE_CHECKING:
-    from repliscan.pipeline.result import Result
 
 _LEFT, _WIDTH = 12.5, 163.5
 _LEADER = 5.0
@@ -33,13 +28,11 @@ _FAILED_LEAD = _LEAD | {"color": "white"}
 
 
 @page.styled()
-def miami(
-    result: "Result | Tables", *, studies: Sequence[str] | None = None, labels: int = 30
-) -> Figure:
+def miami(result: Drawable, *, studies: Sequence[str] | None = None, labels: int = 30) -> Figure:
     """Two studies mirrored, or any other number stacked. The strongest `labels` loci are named."""
-    tables = source.tables_of(result)
+    tables = drawn_from.tables_of(result)
     findings, joined = tables.findings, tables.findings.joined
-    shown = {j: _shown(findings, j) for j in source.chosen(findings, studies)}
+    shown = {j: _shown(findings, j) for j in drawn_from.chosen(findings, studies)}
     everything = np.concatenate(list(shown.values()))
     if not joined.pos[everything].any():
         return Page.saying("No Manhattan plot: the tested SNPs have no positions")
@@ -105,7 +98,7 @@ def _draw_study(
 ) -> None:
     chrom = findings.joined.chrom[variants]
     x = genome.along(chrom, findings.joined.pos[variants])
-    hit, dark = source.is_reported(findings, variants), genome.is_dark[chrom]
+    hit, dark = drawn_from.is_reported(findings, variants), genome.is_dark[chrom]
     for label, layer, colours, size in (
         ("other", ~hit, page.GREYS, 2),
         ("hits", hit, (VERMILION, LIGHT_VERMILION), 2.2),
@@ -119,8 +112,8 @@ def _key(findings: Findings, labelled: int) -> dict[str, Artist]:
     n_loci = len(findings.loci.lead)
     threshold: dict[str, Artist] = {page.THRESHOLD_LABEL: sample(**page.THRESHOLD_LINE)}
     if not len(findings.hit_units):
-        return threshold | {source.no_hits(findings): sample(linestyle="none")}
-    key: dict[str, Artist] = {source.reported_label(findings): sample(**_HIT)}
+        return threshold | {drawn_from.no_hits(findings): sample(linestyle="none")}
+    key: dict[str, Artist] = {drawn_from.reported_label(findings): sample(**_HIT)}
     key["Lead SNP"] = sample(**_LEAD)
     if _fails_per_locus(findings).any():
         key[f"Lead SNP, locus q > {findings.fit.alpha:g}"] = sample(**_FAILED_LEAD)

@@ -18,9 +18,9 @@ from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 from numpy.typing import ArrayLike
 
-from repliscan.output.figures.axis import KNEE, Axis
-from repliscan.output.figures.chart import INK, printable, shortened
-from repliscan.sumstats.checks import GENOME_WIDE
+from repliscan.charts.axis import KNEE, Axis
+from repliscan.charts.chart import INK, printable, shortened
+from repliscan.sumstats.study import GENOME_WIDE
 
 COLUMN, COLUMN_AND_A_HALF, TWO_COLUMNS = 89.0, 120.0, 183.0
 TALLEST = 235.0
@@ -218,7 +218,7 @@ def q_text(q: float) -> str:
     return "< 0.001" if q < 0.001 else f"= {q:#.2g}"
 
 
-class Grid:
+class PanelGrid:
     """Square panels: one fills a column, and more fill two columns."""
 
     def __init__(self, count: int, left: float, top: float = 6, most_columns: int = 4) -> None:

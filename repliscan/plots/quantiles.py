@@ -1,36 +1,32 @@
 """QQ plots."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
 from matplotlib.figure import Figure
 
 from repliscan.arrays import Floats, Ints
-from repliscan.output.figures.axis import Axis
-from repliscan.output.figures.chart import BLUE, INK
-from repliscan.output.prose import counted
-from repliscan.output.tables import Tables
-from repliscan.plots import page, source
-from repliscan.plots.page import Grid
-from repliscan.sumstats.checks import profile
+from repliscan.charts.axis import Axis
+from repliscan.charts.chart import BLUE, INK
+from repliscan.findings.tables import Drawable
+from repliscan.plots import drawn_from, page
+from repliscan.plots.page import PanelGrid
+from repliscan.sumstats.profile import profile
 from repliscan.sumstats.pvalues import unpack_neglog10
-
-if TYPE_CHECKING:
-    from repliscan.pipeline.result import Result
+from repliscan.wording.prose import counted
 
 
 @page.styled()
-def qq(result: "Result | Tables", *, studies: Sequence[str] | None = None) -> Figure:
+def qq(result: Drawable, *, studies: Sequence[str] | None = None) -> Figure:
     """Each study's own SNPs, shared or not, with λ and the 95% band of independent null SNPs."""
-    findings = source.tables_of(result).findings
-    own = [findings.joined.studies[j] for j in source.chosen(findings, studies)]
+    findings = drawn_from.tables_of(result).findings
+    own = [findings.joined.studies[j] for j in drawn_from.chosen(findings, studies)]
     ranks = [_ranks(len(study)) for study in own]
     observed = [unpack_neglog10(np.sort(s.p)[at - 1]) for s, at in zip(own, ranks, strict=True)]
     reach = np.log10(max(map(len, own)) + 1)
     y = Axis.neglog10("", max(reach + 1.6, *(values[0] for values in observed)))
-    grid = Grid(len(own), left=17 if y.remark else 12)
+    grid = PanelGrid(len(own), left=17 if y.remark else 12)
     for axes, study, at, values in zip(grid.panels, own, ranks, observed, strict=True):
         m = len(study)
         expected = -np.log10(at / (m + 1))

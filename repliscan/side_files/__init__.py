@@ -1,12 +1,1 @@
-"""Files other than studies: lists of variants and of intervals, and how each was read."""
-
-from dataclasses import dataclass
-
-
-@dataclass(frozen=True)
-class SideFile:
-    option: str  # such as "--catalog"
-    path: str
-    read_as: str  # in words, with the columns used
-    entries: int
-    matched: int | None  # entries that met the studies, where that has a meaning
+"""Every input other than a study: lists, intervals, genes, catalogs, panels and LD scores."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from repliscan.side_files.columns import (
+from repliscan.side_files.side_columns import (
     is_chromosome,
     is_range,
     is_strand,

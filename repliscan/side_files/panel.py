@@ -9,14 +9,14 @@ import numpy as np
 
 from repliscan.arrays import Floats, Ints, Keys
 from repliscan.errors import DataError
-from repliscan.sumstats.identifiers import read_identifiers
-from repliscan.sumstats.lexicon import Lexicon
-from repliscan.tabular.side_table import Expected, Rows, open_side_table
+from repliscan.genome.identifiers import read_identifiers
+from repliscan.genome.lexicon import Lexicon
+from repliscan.tabular.side_table import Rows, SideExpectation, open_side_table
 
 _MAGIC = b"\x6c\x1b"
 _SNP_MAJOR = 1
 _REWRITE = "Write the panel again with plink --make-bed."
-_NO_HEADER = Expected(lambda cell: False, is_value=lambda cell: True)
+_NO_HEADER = SideExpectation(lambda cell: False, is_value=lambda cell: True)
 # By byte: the four people's counts of the first allele. Code 1 is a missing call.
 _DOSAGES = np.array([2, np.nan, 1, 0], np.float32)[np.arange(256)[:, None] >> [0, 2, 4, 6] & 3]
 

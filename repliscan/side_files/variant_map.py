@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from repliscan.side_files.columns import (
+from repliscan.side_files.side_columns import (
     is_chromosome,
     is_variant,
     is_whole,
@@ -12,7 +12,7 @@ from repliscan.side_files.columns import (
     not_understood,
     only_named,
 )
-from repliscan.sumstats.synonyms import generic
+from repliscan.sumstats.columns.synonyms import generic
 from repliscan.tabular.side_table import Rows, SideTable
 
 _WANTED = "a .bim, a .pvar, a VCF, or a table with columns named rsid, chr, pos, ref and alt"

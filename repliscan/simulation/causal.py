@@ -18,10 +18,10 @@ from repliscan.simulation.effects import (
     related_effects,
 )
 from repliscan.simulation.linked import LinkedGenome, template
-from repliscan.simulation.sample import Sample, Verdict, two_sided_p
+from repliscan.simulation.sample import Sample, Tally, two_sided_p
 from repliscan.simulation.scenario import check_means, check_proportions
 from repliscan.stats.evidence import Evidence, Genome
-from repliscan.stats.linkage import Linkage
+from repliscan.stats.loci.linkage import Linkage
 from repliscan.stats.paper.states import state_bits
 from repliscan.stats.signed.scores import Scores
 
@@ -107,12 +107,12 @@ class CausalScenario:
         replicable = int(draw.effects.all(axis=1).sum())
         tags = self.tags(draw.effects)
 
-        def judge(reported: Ints) -> Verdict:
+        def judge(reported: Ints) -> Tally:
             leads = rows[reported]
             own = tags[leads] if self.same_direction else tags[leads].max(axis=2, keepdims=True)
             true_leads = leads[own.min(axis=1).max(axis=1)]
             false = len(leads) - len(true_leads)
-            return Verdict(len(leads), false, self._clumped(true_leads), replicable)
+            return Tally(len(leads), false, self._clumped(true_leads), replicable)
 
         return Sample(evidence, judge)
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repliscan.annotate.builds import CHROMOSOME_LENGTHS, GRCH37
 from repliscan.arrays import Floats, Ints
 from repliscan.errors import UsageError
+from repliscan.genome.builds import CHROMOSOME_LENGTHS, GRCH37
 from repliscan.simulation.effects import CAUSAL_SCALES, check_correlation, related_effects
 from repliscan.simulation.scenario import check_proportions, draw_states
 
@@ -16,7 +16,7 @@ _SNP_SPACING = 2_000  # bases, on average, unless the genome is too short for th
 
 
 @dataclass(frozen=True)
-class Genome:
+class BlockMap:
     """Where the SNPs are. Blocks do not cross chromosomes."""
 
     chrom: Ints  # 1 to 22
@@ -76,7 +76,7 @@ class GwasDesign:
         return GwasDraw(noise + mean, mean, causal, states)
 
 
-def lay_out(m: int, block_size: int, rng: np.random.Generator) -> Genome:
+def lay_out(m: int, block_size: int, rng: np.random.Generator) -> BlockMap:
     """Blocks spread over the autosomes in proportion to their lengths, the same on each draw."""
     lengths = np.array([CHROMOSOME_LENGTHS[GRCH37][str(k)] for k in range(1, 23)])
     block, place = np.divmod(np.arange(m), block_size)
@@ -91,4 +91,4 @@ def lay_out(m: int, block_size: int, rng: np.random.Generator) -> Genome:
     spacing = np.clip(room // block_size, 1, _SNP_SPACING).astype(np.int64)
     starts += (room - spacing * block_size).clip(0) / 2
     pos = starts[block].astype(np.int64) + place * spacing[block] + rng.integers(spacing[block]) + 1
-    return Genome(block_chrom[block] + 1, pos, block)
+    return BlockMap(block_chrom[block] + 1, pos, block)

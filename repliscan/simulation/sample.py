@@ -11,7 +11,7 @@ from repliscan.stats.evidence import Evidence
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Tally:
     reported: int
     false: int
     true_hits: int  # for loci, after clumping, so that one signal counts once
@@ -21,7 +21,7 @@ class Verdict:
 @dataclass(frozen=True)
 class Sample:
     evidence: Evidence
-    judge: Callable[[Ints], Verdict]  # takes the reported rows, strongest first
+    judge: Callable[[Ints], Tally]  # takes the reported rows, strongest first
     oracle_lfdr: Callable[[], Floats] | None = None
 
 

@@ -17,7 +17,7 @@ from repliscan.simulation.effects import (
     equicorrelated,
     related_effects,
 )
-from repliscan.simulation.sample import Sample, Verdict, two_sided_p
+from repliscan.simulation.sample import Sample, Tally, two_sided_p
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.paper.states import state_bits
 from repliscan.stats.signed.scores import Scores
@@ -90,9 +90,9 @@ class Scenario:
         draw = self.draw(rng)
         truth = self.replicable(draw.effect_signs)
 
-        def judge(rows: Ints) -> Verdict:
+        def judge(rows: Ints) -> Tally:
             true = int(truth[rows].sum())
-            return Verdict(len(rows), len(rows) - true, true, int(truth.sum()))
+            return Tally(len(rows), len(rows) - true, true, int(truth.sum()))
 
         evidence = Evidence(draw.p, Scores.of_z(draw.z), self.same_direction)
         return Sample(evidence, judge, lambda: self.oracle_lfdr(draw.z))

@@ -12,13 +12,13 @@ from repliscan.simulation.causal import CausalScenario
 from repliscan.simulation.sample import Sample
 from repliscan.simulation.scenario import Scenario
 from repliscan.simulation.suites import AnyScenario
-from repliscan.stats.check import check_hits
 from repliscan.stats.evidence import Evidence
-from repliscan.stats.partition import windows
-from repliscan.stats.regions import fit_regions
+from repliscan.stats.loci.partition import windows
+from repliscan.stats.numerics.stepup import lfdr_qvalues
 from repliscan.stats.replicate import decide, one_blas_thread
 from repliscan.stats.settings import Settings
-from repliscan.stats.stepup import lfdr_qvalues
+from repliscan.stats.signed.self_check import check_hits
+from repliscan.stats.simes import fit_regions
 
 # Other ways to run, kept here so that their cost can be measured.
 VARIANTS: dict[str, dict[str, Any]] = {

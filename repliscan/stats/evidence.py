@@ -8,15 +8,15 @@ import numpy as np
 from repliscan.arrays import Floats, Ints, look_up
 from repliscan.errors import Caution, DataError
 from repliscan.stats.fit import Fit
-from repliscan.stats.linkage import Linkage
-from repliscan.stats.loci import GenomeLoci
-from repliscan.stats.partition import Partition, around_peaks
+from repliscan.stats.genome_loci import GenomeLoci
+from repliscan.stats.loci.linkage import Linkage
+from repliscan.stats.loci.partition import Partition, around_peaks
 from repliscan.stats.settings import METHODS, MIN_SNPS, Settings
 from repliscan.stats.signed.background import Background
-from repliscan.stats.signed.loci import MIN_LOCI, LocusFit
 from repliscan.stats.signed.model import SignedModel
+from repliscan.stats.signed.per_locus import MIN_LOCI, LocusFit
+from repliscan.stats.signed.per_snp import SnpFit
 from repliscan.stats.signed.scores import Scores
-from repliscan.stats.signed.snps import SnpFit
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from repliscan.arrays import slices
 from repliscan.errors import Caution, DataError
-from repliscan.sumstats.request import Request
+from repliscan.sumstats.columns.request import Request
 from repliscan.sumstats.study import Provenance, Study
 
 _ROLES = {"maf": ("frequency", "maf"), "info": ("info",), "n": ("n",)}

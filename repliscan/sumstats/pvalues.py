@@ -59,3 +59,9 @@ def unpack_p(packed: Floats) -> Floats:
 
 def unpack_neglog10(packed: Floats) -> Floats:
     return np.abs(np.log10(packed, out=packed.copy(), where=packed > 0))
+
+
+def power_of_ten(neglog10: float, digits: int) -> str:
+    exponent = math.floor(-neglog10)
+    mantissa = round(10 ** (-neglog10 - exponent), digits - 1)
+    return f"1e{exponent + 1}" if mantissa >= 10 else f"{mantissa:.{digits}g}e{exponent}"

@@ -11,11 +11,12 @@ import pyarrow.compute as pc
 
 from repliscan.arrays import Bools, Floats, Ints, Keys, slices
 from repliscan.errors import Caution
+from repliscan.genome.builds import build_that_fits
+from repliscan.genome.identifiers import is_rsid
+from repliscan.genome.lexicon import HUMAN_AUTOSOMES, Lexicon
 from repliscan.sumstats.decimals import Decimals
-from repliscan.sumstats.identifiers import is_rsid
-from repliscan.sumstats.lexicon import Lexicon
 from repliscan.sumstats.pvalues import unpack_neglog10
-from repliscan.tabular.strings import no_text
+from repliscan.tabular.spans import no_text
 
 GENOME_WIDE = 5e-8
 
@@ -172,3 +173,12 @@ class Study:
         groups = np.split(rows[order], np.searchsorted(rows[order], starts[1:-1]))
         pieces = [chunks[k].take(group - starts[k]) for k, group in enumerate(groups) if len(group)]
         return pa.concat_arrays(pieces).take(np.argsort(order, kind="stable"))
+
+
+def study_build(study: Study) -> str | None:
+    if study.provenance.build or study.lexicon.autosomes != HUMAN_AUTOSOMES:
+        return study.provenance.build
+    names = study.lexicon.chromosomes.names
+    last = np.zeros(len(names), study.pos.dtype)
+    np.maximum.at(last, study.chrom, study.pos)
+    return build_that_fits(dict(zip(names, last.tolist(), strict=True)))

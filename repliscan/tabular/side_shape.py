@@ -18,7 +18,7 @@ _SEPARATOR_HINT = re.compile(r'"?sep=."?\s*$', re.I)  # Excel's first line
 
 
 @dataclass(frozen=True)
-class Expected:
+class SideExpectation:
     """What the caller knows of its kind of table."""
 
     is_name: Callable[[str], bool]  # a cell that can head a column
@@ -48,7 +48,7 @@ def without_end(cells: list[str]) -> list[str]:
     return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
 
 
-def find_shape(lines: list[str], expected: Expected) -> Shape:
+def find_shape(lines: list[str], expected: SideExpectation) -> Shape:
     entries = {
         number: line
         for number, line in enumerate(lines)
@@ -71,7 +71,9 @@ def find_shape(lines: list[str], expected: Expected) -> Shape:
 class _Attempt:
     """The first lines under one separator. Lines go by their numbers."""
 
-    def __init__(self, lines: dict[int, str], end: int, separator: str, expected: Expected) -> None:
+    def __init__(
+        self, lines: dict[int, str], end: int, separator: str, expected: SideExpectation
+    ) -> None:
         self._separator, self._expected = separator, expected
         self._cells = {n: cells_of(line, separator) for n, line in lines.items()}
         self._values = {n: sum(map(expected.is_value, own[:50])) for n, own in self._cells.items()}

@@ -14,11 +14,11 @@ from repliscan.tabular.layout import PADDED, Header, Layout, header_key
 from repliscan.tabular.lines import LineError, is_utf8, split_lines, text_blocks
 from repliscan.tabular.numbers import CellError, to_floats
 from repliscan.tabular.ragged import across_lines
-from repliscan.tabular.side_shape import Expected as Expected
+from repliscan.tabular.side_shape import SideExpectation as SideExpectation
 from repliscan.tabular.side_shape import cells_of, find_shape, without_end
 from repliscan.tabular.source import Source
+from repliscan.tabular.spans import is_true
 from repliscan.tabular.splitting import count_lines, split_block
-from repliscan.tabular.strings import is_true
 
 _SAMPLE_ROWS = 200
 
@@ -62,7 +62,7 @@ class Rows:
 class SideTable:
     """`names`, `sample` and `preamble` are there at once; the rows can be read one time."""
 
-    def __init__(self, source: Source, expected: Expected) -> None:
+    def __init__(self, source: Source, expected: SideExpectation) -> None:
         self.label, self._expected = source.label, expected
         self._blocks = _until(text_blocks(source), expected.last_line)
         self._read_ahead: list[bytes] = []
@@ -191,7 +191,7 @@ class SideTable:
 
 
 @contextmanager
-def open_side_table(path: str, expected: Expected) -> Iterator[SideTable]:
+def open_side_table(path: str, expected: SideExpectation) -> Iterator[SideTable]:
     with Source(path) as source:
         if source.head.startswith(b"PAR1"):
             raise DataError(f"{source.label} is Parquet. Save it as CSV or tab-separated text.")

@@ -5,13 +5,13 @@ plain row the answer is None, and `ragged.py` reads the block line by line.
 """
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints, slices
+from repliscan.arrays import Bools, Ints, Keys, slices
 from repliscan.tabular.layout import PADDED, Layout
 from repliscan.tabular.lines import LINE_TOO_LONG, MAX_LINE_BYTES, LineError
-from repliscan.tabular.quotes import Quoting, hide_quoted
 from repliscan.tabular.spans import Spans
 
 _NEWLINE, _RETURN, _SPACE, _QUOTE = b'\n\r "'
@@ -21,8 +21,15 @@ _OPENS_NO_ROW = np.isin(np.arange(256), [ord("#"), _BYTE_ORDER_MARK])
 _IS_WORD = np.array([chr(code).isalnum() or code == ord("_") for code in range(256)])
 
 
+class Quoting(Enum):
+    NONE = auto()  # any quotes are mere characters
+    CELLS = auto()  # they enclose whole cells
+    DOUBLED = auto()  # the same, but some cell is empty or holds a quote
+    UNCLEAR = auto()
+
+
 @dataclass(frozen=True)
-class Grid:
+class CellBounds:
     text: Ints
     marks: Ints  # (rows, cells): where each cell ends. If padded, where each starts and ends
     line_starts: Ints  # of each row
@@ -73,7 +80,7 @@ def count_lines(block: bytes) -> int:
     return int(np.count_nonzero(is_end))
 
 
-def split_block(block: bytes, count: int, layout: Layout) -> Grid | None:
+def split_block(block: bytes, count: int, layout: Layout) -> CellBounds | None:
     """`count` is the number of lines."""
     if b"\0" in block:
         return None
@@ -112,7 +119,7 @@ def split_block(block: bytes, count: int, layout: Layout) -> Grid | None:
         marks = np.concatenate([marks[start:stop] for start, stop in kept])
         lines, line_starts = np.delete(lines, skipped), np.delete(line_starts, skipped)
     rows = marks.reshape(-1, width)
-    return Grid(text, rows, line_starts, lines, is_padded, b"\r" in block, quoting)
+    return CellBounds(text, rows, line_starts, lines, is_padded, b"\r" in block, quoting)
 
 
 def _marks(text: Ints, separator: str) -> Bools:
@@ -137,3 +144,47 @@ def _opens_no_row(lines: Spans, layout: Layout) -> Bools:
         whole = ~_IS_WORD.take(lines.take(alike).byte(len(name))) | (len(name) == 8)
         odd[alike[whole]] = True
     return odd
+
+
+# Which bytes of a block lie within quotes. One bit stands for each, to work 64 at a time.
+
+_ONE, _LAST = np.uint64(1), np.uint64(63)
+
+
+def hide_quoted(text: Ints, is_mark: Bools, is_padded: bool) -> Quoting:
+    """Clear the marks, of separators or of cells' edges, that lie within quotes."""
+    quotes, marks = _bits(text == _QUOTE), _bits(is_mark)
+    bounds = _bits(text <= _SPACE) if is_padded else marks | _bits(text == _RETURN)
+    may_open = _after(bounds)
+    may_open[0] |= _ONE
+    if not (quotes & may_open).any():
+        spaces = _bits(text == _SPACE)
+        indented = quotes & _after(spaces & (may_open | _after(spaces)))
+        return Quoting.UNCLEAR if indented.any() else Quoting.NONE
+    inside = _running_parity(quotes)  # with each opening quote, and without each closing one
+    stray_opening = quotes & inside & ~(may_open | _after(quotes))
+    stray_closing = _after(quotes & ~inside) & ~(bounds | quotes)
+    if (stray_opening | stray_closing | (inside & _bits(text == _NEWLINE))).any():
+        return Quoting.UNCLEAR
+    if (hidden := marks & (inside ^ quotes)).any():
+        is_mark ^= np.unpackbits(hidden.view(np.uint8), None, len(text), "little").view(bool)
+    return Quoting.DOUBLED if (quotes & _after(quotes)).any() else Quoting.CELLS
+
+
+def _bits(flags: Bools) -> Keys:
+    packed = np.packbits(flags, bitorder="little")
+    return np.concatenate([packed, np.zeros(-len(packed) % 8, np.uint8)]).view("<u8")
+
+
+def _after(bits: Keys) -> Keys:
+    """Each bit, moved to the next byte of the text."""
+    moved = bits << _ONE
+    moved[1:] |= bits[:-1] >> _LAST
+    return moved
+
+
+def _running_parity(bits: Keys) -> Keys:
+    for shift in (1, 2, 4, 8, 16, 32):
+        bits = bits ^ (bits << np.uint64(shift))
+    bits[1:] ^= -(np.cumsum(bits[:-1] >> _LAST) & _ONE)
+    return bits

@@ -19,11 +19,10 @@ from repliscan.tabular.layout import (
     sample_of,
 )
 from repliscan.tabular.lines import LineError, is_utf8, split_lines, text_blocks
-from repliscan.tabular.quotes import Quoting
 from repliscan.tabular.ragged import ragged_columns
 from repliscan.tabular.source import Source
 from repliscan.tabular.spans import Cells, Spans
-from repliscan.tabular.splitting import count_lines, split_block
+from repliscan.tabular.splitting import Quoting, count_lines, split_block
 
 R = TypeVar("R")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import repliscan
-from repliscan.annotate.tracks import read_genes
+from repliscan.side_files.tracks import read_genes
 from tests.annotate.support import by_position, run, two_studies
 from tests.support import codes, study_from_z
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from repliscan.harmonise.join import join
+from repliscan.harmonise.join.steps import join
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import SILENT
 from repliscan.pipeline.reading import read_studies

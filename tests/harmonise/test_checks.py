@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import repliscan
-from repliscan.simulation.files import Request, simulate
+from repliscan.simulation.study_files import Recipe, simulate
 from tests.support import codes, studies_with_signals, study_from_z
 
 FAULTS = {
@@ -23,7 +23,7 @@ def test_each_fault_raises_its_own_warning_alone(code):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_ordinary_data_with_ld_raises_none(tmp_path, seed):
-    simulate(Request(snps=3000 * (1 + seed), seed=seed), str(tmp_path), ["a", "b"], {})
+    simulate(Recipe(snps=3000 * (1 + seed), seed=seed), str(tmp_path), ["a", "b"], {})
     assert codes(repliscan.run([tmp_path / "a.tsv", tmp_path / "b.tsv"])) == []
 
 

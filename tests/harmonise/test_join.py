@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import repliscan
-from repliscan.harmonise.join import join
+from repliscan.harmonise.join.steps import join
 from repliscan.harmonise.matching import SortedKeys, match
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import SILENT

@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import repliscan
-from repliscan.output.staging import StagedFile
+from repliscan.output.store.staging import StagedFile
 from tests.support import EAS, EUR, studies_with_signals
 
 TABLES = ("hits", "loci", "credible_sets", "dropped", "background", "weights", "xi", "density")

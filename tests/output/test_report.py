@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import repliscan
-from repliscan.output.figures.axis import Axis
-from repliscan.output.figures.chart import Panel
-from repliscan.output.figures.thinning import rows_behind, thin
+from repliscan.charts.axis import Axis
+from repliscan.charts.chart import Chart
+from repliscan.charts.thinning import rows_behind, thin
 from repliscan.output.report.listing import Listing
-from repliscan.output.report.page import render_report
+from repliscan.output.report.render import render_report
 from tests.support import EAS, EUR, studies_with_signals
 
 MARKUP = "<img src=x onerror=alert(1)></script>"
@@ -93,7 +93,7 @@ def test_markup_shows_as_text(write):
 
 
 def test_a_million_points_make_a_small_drawing():
-    panel = Panel(Axis("", 0, 1), Axis("", 0, 1), size=(930, 400))
+    panel = Chart(Axis("", 0, 1), Axis("", 0, 1), size=(930, 400))
     panel.points(*np.random.default_rng(0).random((2, 10**6)), "black")
     assert len(panel.render()) < 20_000
 

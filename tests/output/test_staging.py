@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from repliscan import DataError
-from repliscan.output import staging
-from repliscan.output.publish import single_file
+from repliscan.output.store import staging
+from repliscan.output.store.publish import single_file
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import repliscan
-from repliscan.output import methods
+from repliscan.wording import analysis
 from tests.panels import write_panel
 from tests.support import EAS, EUR, TESTDATA, codes, study_from_z
 
@@ -94,7 +94,7 @@ def test_a_panel_on_another_build_is_refused(tmp_path, studies, dosages, ids):
 def test_the_mhc_is_one_locus_with_a_remark(studies):
     result = repliscan.run([study.assign(CHR=6) for study in studies], level="locus")
     assert result.hits.pos.between(25e6, 34e6).sum() == 1
-    assert "(the MHC)" in methods.long_range_sentence(result.summary)
+    assert "(the MHC)" in analysis.long_range_sentence(result.summary)
     assert repliscan.run(studies, level="locus").hits.pos.between(25e6, 34e6).sum() == 3
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import repliscan
-from repliscan.output import methods
 from repliscan.simulation.scenario import Scenario
 from repliscan.stats.signed import model
+from repliscan.wording import analysis
 from tests.support import EAS, EUR, codes, study_from_z
 
 
@@ -29,7 +29,7 @@ def test_the_self_check_estimates_the_fdr_and_its_advice_holds():
     assert codes(signed) == []
     assert 1 - truth[signed.variants.replicated].mean() < 0.1 < false_share
     assert signed.weights.groupby("level").weight.sum().round(9).to_dict() == {"snp": 1, "locus": 1}
-    assert "correlate at 0.5" in methods.background_sentence(signed.summary)
+    assert "correlate at 0.5" in analysis.background_sentence(signed.summary)
 
 
 def test_separate_samples_raise_no_alarm_and_unsigned_ones_get_no_estimate():

@@ -10,7 +10,7 @@ from scipy import stats
 
 import repliscan
 from repliscan import UsageError, plots
-from repliscan.plots.agreement import slope_through_origin
+from repliscan.plots.effect_pairs import slope_through_origin
 from repliscan.plots.page import p_text
 from tests.support import EAS, EUR, TESTDATA, studies_with_signals, study_from_z
 

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 import repliscan
-from repliscan.plots import figure_files, files
+from repliscan.plots import figure_files, figure_set
 from tests.support import EAS, EUR, ROOT, studies_with_signals
 
 
@@ -75,7 +75,7 @@ def test_every_piece_of_svg_text_has_a_font_to_fall_back_on():
 def test_a_file_that_is_too_large_is_drawn_coarser(monkeypatch):
     result = repliscan.run([EAS, EUR])
     ((_, full),) = islice(figure_files(result, "png"), 1)
-    monkeypatch.setattr(files, "_MOST_BYTES", len(full))
+    monkeypatch.setattr(figure_set, "_MOST_BYTES", len(full))
     assert len(next(figure_files(result, "png"))[1]) < len(full)
 
 

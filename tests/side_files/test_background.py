@@ -1,7 +1,7 @@
 import pytest
 
 from repliscan import DataError
-from repliscan.side_files.background import read_background
+from repliscan.side_files.ldsc_files import read_background
 
 MATRICES = {
     "labelled": "\ta-1\tb\na-1\t1.5\t0.2\nb\t0.2\t1.1\n",

@@ -1,8 +1,8 @@
 import pytest
 
 from repliscan import DataError
-from repliscan.side_files.intervals import read_intervals
-from repliscan.side_files.variants import read_variants_or_intervals
+from repliscan.side_files.interval_files import read_intervals
+from repliscan.side_files.variant_lists import read_variants_or_intervals
 from tests.annotate.support import two_studies
 from tests.support import load
 

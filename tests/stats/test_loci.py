@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from repliscan import replicate_z
-from repliscan.stats.linkage import Linkage
-from repliscan.stats.partition import CHROMOSOME_SHIFT, around_peaks
+from repliscan.genome.sites import CHROMOSOME_SHIFT
+from repliscan.stats.loci.linkage import Linkage
+from repliscan.stats.loci.partition import around_peaks
 
 POS = np.arange(1, 10_001) * 5000
 SITES = 1 << CHROMOSOME_SHIFT | POS

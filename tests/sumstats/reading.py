@@ -6,7 +6,7 @@ import shlex
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import SILENT
 from repliscan.pipeline.reading import read_studies
-from repliscan.sumstats.checks import profile
+from repliscan.sumstats.profile import profile
 
 
 def read_all(sources, **options):

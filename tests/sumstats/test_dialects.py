@@ -17,7 +17,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from repliscan import DataError
-from repliscan.sumstats.checks import profile
+from repliscan.sumstats.profile import profile
 from repliscan.tabular import lines as text
 from tests.support import EAS, load, rows
 

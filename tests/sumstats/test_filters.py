@@ -4,8 +4,8 @@ import pytest
 from repliscan import DataError, UsageError
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.single import prepare
-from repliscan.sumstats.checks import profile
 from repliscan.sumstats.decimals import narrow, widen
+from repliscan.sumstats.profile import profile
 from tests.sumstats.reading import codes_of, follow, read, read_all
 from tests.support import TESTDATA, studies_with_signals
 

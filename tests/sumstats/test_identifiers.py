@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from repliscan.sumstats.identifiers import read_identifiers
-from repliscan.sumstats.lexicon import chromosome_name
-from repliscan.tabular.strings import dictionary_of
+from repliscan.genome.identifiers import read_identifiers
+from repliscan.genome.lexicon import chromosome_name
+from repliscan.tabular.spans import dictionary_of
 
 ONE_VARIANT_EACH = [
     ["rs12", "RS12", " rs12 ", "rs12,rs99", "rs12:500:A:G"],

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 import repliscan
 from repliscan import DataError
-from repliscan.sumstats.checks import profile
+from repliscan.sumstats.profile import profile
 from tests.sumstats.reading import codes_of, follow, read
 from tests.sumstats.test_formats import FORMATS, table
 from tests.support import rows, studies_with_signals

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from repliscan.output import prose
-from repliscan.output.figures.chart import shortened
-from repliscan.output.tables import Tables
+from repliscan.charts.chart import shortened
+from repliscan.findings.tables import Tables
 from repliscan.sumstats.study import Study
+from repliscan.wording import prose
 
 _MOST_ROWS, _MOST_ESTIMATES = 1000, 6000  # keep the page small at any size
 _MISSES = 10

@@ -3,24 +3,24 @@
 import numpy as np
 
 from repliscan.arrays import Floats, Ints
-from repliscan.findings import Findings
-from repliscan.output import prose
-from repliscan.output.figures.axis import Axis
-from repliscan.output.figures.chart import (
+from repliscan.charts.axis import Axis
+from repliscan.charts.chart import (
     BLUE,
     DASHED,
     GREY,
     MOST_STUDIES,
     PALE,
     VERMILION,
+    Chart,
     Key,
-    Panel,
     figure,
     shortened,
 )
-from repliscan.output.figures.thinning import rows_behind
+from repliscan.charts.thinning import rows_behind
+from repliscan.findings.finished import Findings
 from repliscan.output.report.result_figures import WIDTH, neglog10
 from repliscan.stats.paper.mixture import Mixture
+from repliscan.wording import prose
 
 _HISTOGRAM_SAMPLE = 1_000_000  # its error is under a pixel
 _BIN_EDGES = np.arange(21) / 20
@@ -40,7 +40,7 @@ def shares(findings: Findings) -> str | None:
     rows = [(-k, shortened(label, 38)) for k, (label, _) in enumerate(bars)]
     y = Axis("", 0.4 - len(bars), 0.6, marks=rows)
     x = Axis("Share of those tested (log scale)", low, 4, "log")
-    panel = Panel(x, y, size=(640, 60 + 22 * len(bars)), left=260)
+    panel = Chart(x, y, size=(640, 60 + 22 * len(bars)), left=260)
     for k, (_, value) in enumerate(bars):
         panel.box((low, value), (-k - 0.35, -k + 0.35), BLUE)
         panel.label(value, -k, prose.share(value), 5, 4, "start")
@@ -53,7 +53,7 @@ def densities(findings: Findings) -> str | None:
     panels = []
     for j, name in _named(findings):
         x, y = Axis("p", 1e-8, 1, "log"), Axis("f̂(p)", 1e-2, 1e8, "log")
-        panels.append(Panel(x, y, name, _size(findings)))
+        panels.append(Chart(x, y, name, _size(findings)))
         panels[-1].line([x.low, 1], [1, 1], GREY, DASHED, 1)
         for model, place in _models_of(findings, j):
             panels[-1].steps(model.grid.edges, model.densities[place], BLUE)
@@ -68,7 +68,7 @@ def marginals(findings: Findings) -> str:
         at_most = [np.count_nonzero(p <= edge) for edge in _BIN_EDGES[1:]]
         observed = np.diff(at_most, prepend=0) / max(at_most[-1], 1) / np.diff(_BIN_EDGES)
         y = Axis("Density", 0, max(observed.max(), 1) * 1.15)
-        panel = Panel(Axis("p", 0, 1), y, name, _size(findings))
+        panel = Chart(Axis("p", 0, 1), y, name, _size(findings))
         for low, high, height in zip(_BIN_EDGES[:-1], _BIN_EDGES[1:], observed, strict=True):
             panel.box((low + 0.003, high), (0, height), PALE)
         if fitted := [_marginal(*own) for own in _models_of(findings, j)]:
@@ -86,7 +86,7 @@ def quantiles(findings: Findings, kept: list[Ints]) -> str:
     y = Axis.neglog10("Observed −log₁₀ p", max(own.max(initial=x.high) for own in observed))
     for (_, name), values in zip(_named(findings), observed, strict=True):
         ranks = np.cumsum(rows_behind(np.power(10.0, -np.minimum(values, 99)), m))
-        panel = Panel(x, y, name, (WIDTH // 3, 320))
+        panel = Chart(x, y, name, (WIDTH // 3, 320))
         panel.line([0, x.high], [0, x.high], GREY, DASHED, 1)
         panel.points(-np.log10(ranks / (ranks.max(initial=0) + 1)), values, BLUE)
         panels.append(panel)

@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from repliscan.arrays import Floats, Ints
-from repliscan.findings import Findings
-from repliscan.output import prose
-from repliscan.output.figures.axis import Axis
-from repliscan.output.figures.chart import (
+from repliscan.charts.axis import Axis
+from repliscan.charts.chart import (
     BLUE,
     DASHED,
     GREY,
@@ -16,17 +14,19 @@ from repliscan.output.figures.chart import (
     MOST_STUDIES,
     PALE,
     VERMILION,
+    Chart,
     Key,
-    Panel,
     figure,
     shortened,
     study_pairs,
 )
-from repliscan.output.figures.genome import GenomeAxis, locus_label
-from repliscan.output.figures.thinning import thin
-from repliscan.output.tables import Tables
-from repliscan.sumstats.checks import GENOME_WIDE
+from repliscan.charts.genome_axis import GenomeAxis, locus_label
+from repliscan.charts.thinning import thin
+from repliscan.findings.finished import Findings
+from repliscan.findings.tables import Tables
 from repliscan.sumstats.pvalues import SMALLEST_PLAIN_P, unpack_neglog10
+from repliscan.sumstats.study import GENOME_WIDE
+from repliscan.wording import prose
 
 WIDTH = 1170
 _MOST_LABELS = 40
@@ -49,7 +49,7 @@ def manhattan(tables: Tables, kept: list[Ints]) -> str | None:
     for j, units in enumerate(kept):
         is_last = j == len(kept) - 1
         size = WIDTH, (290 if len(kept) <= 4 else 240) + 20 * is_last
-        panel = Panel(x if is_last else replace(x, label=""), y, findings.joined.names[j], size)
+        panel = Chart(x if is_last else replace(x, label=""), y, findings.joined.names[j], size)
         chrom, pos = findings.sites(units)
         along, is_dark = genome.along(chrom, pos), genome.is_dark[chrom]
         for own, colour in ((is_dark, GREY), (~is_dark, PALE)):
@@ -77,7 +77,7 @@ def study_against_study(findings: Findings) -> str:
     scale = Axis.neglog10("", max(values.max(initial=0) for both in clouds for values in both))
     for pair, both in zip(pairs, clouds, strict=True):
         x, y = (replace(scale, label=_axis_label("−log₁₀ p", findings, j)) for j in pair)
-        panel = Panel(x, y, size=_square(findings))
+        panel = Chart(x, y, size=_square(findings))
         panel.points(both[0], both[1], PALE)
         hits = [neglog10(findings, j, findings.hit_units) for j in pair]
         panel.points(hits[0], hits[1], VERMILION, 3.5)
@@ -106,7 +106,7 @@ def effects(findings: Findings) -> str | None:
             axes.append(Axis(_axis_label(measure, findings, j), -reach, reach))
         agree = known & (np.sign(first) == np.sign(second))
         title = f"{agree.sum():,} of {known.sum():,} agree in sign"
-        panel = Panel(axes[0], axes[1], title, _square(findings))
+        panel = Chart(axes[0], axes[1], title, _square(findings))
         panel.line([axes[0].low, axes[0].high], [0, 0], PALE, width=1)
         panel.line([0, 0], [axes[1].low, axes[1].high], PALE, width=1)
         panel.points(first[agree], second[agree], BLUE, 4)
@@ -122,7 +122,7 @@ def hits_against_alpha(findings: Findings) -> str:
     levels = np.sort(np.r_[np.geomspace(low, high, 200), alpha])
     counts = np.searchsorted(np.sort(qvalue[qvalue <= high]), levels, "right")
     y = Axis("Hits", 0, max(counts[-1], 4) * 1.08)
-    panel = Panel(Axis("α", low, high, "log"), y, size=(460, 290), left=72)
+    panel = Chart(Axis("α", low, high, "log"), y, size=(460, 290), left=72)
     panel.line(levels, counts, BLUE)
     found = len(findings.hit_units)
     panel.points([alpha], [found], VERMILION, 9)

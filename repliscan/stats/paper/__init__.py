@@ -1,1 +1,1 @@
-"""The model of Lei, Li and Cao: a mixture over p-values, with Algorithms 1 and 2."""
+"""The model of Lei, Li and Cao: a mixture over p-values, fitted by EM with PAVA."""

@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from repliscan.arrays import Floats, Ints, slices
+from repliscan.stats.numerics.cell_patterns import Patterns
 from repliscan.stats.paper.states import States, state_bits
-from repliscan.stats.patterns import Patterns
 from repliscan.threads import map_threads
 
 _BLOCK = 8192

@@ -10,10 +10,10 @@ import numpy as np
 import scipy
 
 from repliscan.arrays import Floats
+from repliscan.stats.numerics.squarem import climb
 from repliscan.stats.paper.grid import Grid
 from repliscan.stats.paper.likelihood import Likelihood
 from repliscan.stats.paper.states import States
-from repliscan.stats.squarem import climb
 
 PSEUDO_COUNT = 2.0
 TOLERANCE = 1e-5  # in total log-likelihood, where a difference of 0.5 is one standard error

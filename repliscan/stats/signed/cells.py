@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from repliscan.arrays import Bools, Floats, Ints, look_up, slices
-from repliscan.stats.patterns import Patterns
+from repliscan.stats.numerics.cell_patterns import Patterns
 from repliscan.stats.signed.scores import UNIT, Scores
 
 # In units of z. The last cell holds all that is larger: past the largest mean, a study's excess

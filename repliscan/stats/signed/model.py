@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from repliscan.arrays import Bools, Floats, Ints
-from repliscan.stats.partition import Partition
+from repliscan.stats.loci.partition import Partition
 from repliscan.stats.signed.background import (
     Background,
     covariance_of_pair,
@@ -15,9 +15,9 @@ from repliscan.stats.signed.background import (
     with_errors,
 )
 from repliscan.stats.signed.cells import Cells
-from repliscan.stats.signed.loci import LocusFit, fit_loci
+from repliscan.stats.signed.per_locus import LocusFit, fit_loci
+from repliscan.stats.signed.per_snp import SnpFit, fit_snps
 from repliscan.stats.signed.scores import Arrangement, Scores
-from repliscan.stats.signed.snps import SnpFit, fit_snps
 
 _SURELY_ENOUGH = 200_000  # SNPs, for an estimate of the background
 

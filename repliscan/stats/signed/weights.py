@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from repliscan.arrays import Bools, Floats
-from repliscan.stats.squarem import Ascent, climb
+from repliscan.stats.numerics.squarem import Ascent, climb
 
 TOLERANCE = 0.01  # in total log-likelihood, where a difference of 0.5 is one standard error.
 # It is wider for many classes, whose last gains are slow, and spread too thin to move an Lfdr.
@@ -15,7 +15,7 @@ _FLOOR = 1e-30
 
 
 @dataclass(frozen=True)
-class Mixture:
+class ClassShares:
     shares: Floats  # (classes,); the first is the null
     claimed: Bools  # (classes,)
     support: Floats  # (classes,): its observations, each counted by how surely it meets the claim
@@ -23,7 +23,7 @@ class Mixture:
     iterations: int
     converged: bool
 
-    def select(self, classes: Bools) -> "Mixture":
+    def select(self, classes: Bools) -> "ClassShares":
         return replace(
             self,
             shares=self.shares[classes],
@@ -31,7 +31,7 @@ class Mixture:
             support=self.support[classes],
         )
 
-    def shrunk(self, halved_at: float) -> "Mixture":
+    def shrunk(self, halved_at: float) -> "ClassShares":
         """EM gives a few chance observations a class of their own, which then scores them. So a
         claimed class with a support of only `halved_at` keeps half of its weight."""
         shares = self.shares * np.where(self.claimed, self.support / (self.support + halved_at), 1)
@@ -57,7 +57,7 @@ def fit_mixture(
     pseudo_counts: Floats,
     claimed: Bools,
     start: Floats | None = None,
-) -> Mixture:
+) -> ClassShares:
     """`densities` is (observations, classes)."""
     ascent = fit_weights(densities, counts, pseudo_counts, start)
     shares = ascent.parameters / ascent.parameters.sum()
@@ -66,7 +66,7 @@ def fit_mixture(
     gain = max(ascent.objective[-1] - without.objective[-1], 0)
     claim = densities @ (shares * claimed) / (total := densities @ shares)
     support = shares * ((counts * claim / total) @ densities) + _FLOOR
-    return Mixture(shares, claimed, support, gain, ascent.iterations, ascent.converged)
+    return ClassShares(shares, claimed, support, gain, ascent.iterations, ascent.converged)
 
 
 def fit_weights(

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from repliscan import DataError, UsageError, replicate
 from repliscan.simulation.scenario import Scenario, by_size
 from repliscan.simulation.suites import SPARSE
+from repliscan.stats.numerics.cell_patterns import Patterns
 from repliscan.stats.paper import mixture
 from repliscan.stats.paper.grid import Grid
 from repliscan.stats.paper.likelihood import Likelihood
 from repliscan.stats.paper.states import States
-from repliscan.stats.patterns import Patterns
 from tests.stats.paper.plain_em import pava, plain_em, plain_step_up
 
 DENSE = Scenario("dense", (0.7, 0.1, 0.1, 0.1), (3,), m=2000)

@@ -1,0 +1,1 @@
+"""What the figures show, and a small SVG renderer for the report."""

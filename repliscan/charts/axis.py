@@ -1,0 +1,122 @@
+"""A scale from data to the unit interval, with its ticks."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from repliscan.arrays import Floats
+
+KNEE = 20  # a "knee" scale is linear up to here, and then bends smoothly into a logarithm
+_LINEAR_SHARE = 0.6
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    low: float
+    high: float
+    scale: Literal["linear", "log", "knee"] = "linear"
+    marks: Sequence[tuple[float, str]] | None = None  # in place of the automatic ticks
+
+    @classmethod
+    def neglog10(cls, label: str, largest: float) -> "Axis":
+        """One huge peak would flatten the rest, so the top of a tall axis is compressed."""
+        if largest <= 2 * KNEE:
+            return cls(label, 0, max(largest * 1.06, 3))
+        return cls(label, 0, largest * (largest / KNEE) ** 0.16, "knee")
+
+    @property
+    def remark(self) -> str:
+        """What must be said beside the label."""
+        return f"log-compressed above {KNEE}" if self.scale == "knee" else ""
+
+    def position(self, values: ArrayLike) -> Floats:
+        """From 0 to 1; values beyond the ends are drawn on them."""
+        low, high = self.warp([self.low, self.high])
+        inside = np.clip(np.asarray(values, float), self.low, self.high)
+        return np.asarray((self.warp(inside) - low) / (high - low))
+
+    def warp(self, values: ArrayLike) -> Floats:
+        plain = np.asarray(values, float)
+        if self.scale == "knee":
+            above = self._bend * np.log1p(np.maximum(plain - KNEE, 0) / self._bend)
+            return np.asarray(np.minimum(plain, KNEE) + above)
+        return np.log10(plain) if self.scale == "log" else plain
+
+    def unwarp_knee(self, warped: Floats) -> Floats:
+        above = self._bend * np.expm1(np.clip((warped - KNEE) / self._bend, 0, 100))
+        return np.asarray(np.minimum(warped, KNEE) + above)
+
+    @cached_property
+    def _bend(self) -> float:
+        """Solved so that the part above the knee takes its share of the axis."""
+        bend = 1.0
+        for _ in range(30):
+            bend = KNEE * (1 / _LINEAR_SHARE - 1) / math.log1p((self.high - KNEE) / bend)
+        return bend
+
+    def ticks(self, pixels: float) -> Sequence[tuple[float, str]]:
+        if self.marks is not None:
+            return self.marks
+        room = max(int(pixels / 45), 4)
+        if self.scale == "log":
+            first, last = (
+                math.ceil(math.log10(self.low) - 1e-9),
+                math.floor(math.log10(self.high) + 1e-9),
+            )
+            powers = range(first, last + 1, math.ceil((last - first + 1) / (room + 1)) or 1)
+            return [(10.0**k, f"{10.0**k:g}" if -3 <= k <= 3 else f"1e{k}") for k in powers]
+        if self.scale == "knee":
+            return [
+                (at, f"{at:,.0f}" if at < 1e4 else re.sub(r"\+0?", "", f"{at:.0e}"))
+                for at in self._knee_ticks(pixels)
+            ]
+        rough = (self.high - self.low) / room
+        power = 10.0 ** math.floor(math.log10(rough))
+        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough * 0.999)
+        counts = range(math.ceil(self.low / step), math.floor(self.high / step + 1e-9) + 1)
+        return [(k * step, f"{k * step:,.0f}" if step >= 1 else f"{k * step:.10g}") for k in counts]
+
+    def _knee_ticks(self, pixels: float) -> list[float]:
+        """Round values, chosen from the top down so that the tallest peak can be read."""
+        rounds = [f * 10.0**k for k in range(1, int(math.log10(self.high)) + 1) for f in (1, 2, 5)]
+        upper: list[float] = []
+        for value in [*reversed(rounds), 40, 30]:
+            apart = np.abs(self.position([KNEE, *upper]) - self.position(value)) * pixels
+            upper += [value] * bool(KNEE < value <= self.high and apart.min() >= 22)
+        return [*range(0, KNEE + 1, 5 if pixels > 180 else 10), *sorted(upper)]
+
+
+# Labels along a line, moved apart until none overlaps.
+
+
+def place_labels(
+    wanted: ArrayLike, widths: Sequence[float], length: float, drift: float
+) -> dict[int, float]:
+    """By label, a centre from 0 to `length` at which it overlaps no other.
+
+    Labels come most important first. One is left out if it would push any further than `drift`.
+    """
+    centres, sizes = np.asarray(wanted, float), np.asarray(widths, float)
+    placed: dict[int, float] = {}
+    for candidate in range(len(centres)):
+        own = np.array(sorted([*placed, candidate], key=centres.__getitem__))
+        if sizes[own].sum() <= length:
+            spread = _spread(centres[own], sizes[own], length)
+            if np.abs(spread - centres[own]).max() <= drift:
+                placed = dict(zip(own.tolist(), spread.tolist(), strict=True))
+    return placed
+
+
+def _spread(centres: Floats, sizes: Floats, length: float) -> Floats:
+    """The mean of pushing rightwards and pushing leftwards, which makes the largest move least."""
+    packed = np.cumsum(sizes) - sizes / 2
+    slack = centres - packed
+    even = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
+    return np.asarray(packed + np.clip(even, 0, length - sizes.sum()))

@@ -1,0 +1,189 @@
+"""The content of summary.json, from which the terminal summary and the report are also made."""
+
+from typing import Any
+
+import numpy as np
+
+from repliscan.errors import Caution
+from repliscan.findings.finished import Findings
+from repliscan.harmonise.joined import Joined
+from repliscan.stats.settings import METHODS, MIN_SNPS
+from repliscan.stats.signed.background import Background
+from repliscan.stats.signed.per_locus import MIN_LOCI
+from repliscan.sumstats.profile import Profile
+from repliscan.sumstats.study import Study
+from repliscan.version import FORMAT_VERSION, __version__
+
+
+def stamp(command: str | None) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "tool": "repliscan",
+        "version": __version__,
+        "command": command,
+    }
+
+
+def describe_warnings(cautions: list[Caution]) -> list[dict[str, str]]:
+    return [{"code": caution.code, "message": caution.message} for caution in cautions]
+
+
+def describe_study(study: Study, profile: Profile) -> dict[str, Any]:
+    source = study.provenance
+    return {
+        "name": study.name,
+        "path": source.path,
+        "size": source.size,
+        "format": source.format,
+        "dialect": source.dialect,
+        "columns": source.columns,
+        "build": source.build,
+        "filters": source.filters,
+        "rows_read": study.rows_read,
+        "rows_kept": len(study),
+        "rows_dropped": study.dropped,
+        "notes": study.notes,
+        "id_styles": profile.id_styles,
+        "lambda_gc": profile.lambda_gc,
+        "significant": profile.significant,
+    }
+
+
+def describe_inputs(
+    joined: Joined, profiles: list[Profile], cautions: list[Caution], command: str | None
+) -> dict[str, Any]:
+    studies = [
+        describe_study(study, profile)
+        | {
+            "rows_kept": account.kept,
+            "rows_dropped": account.dropped,
+            "significant_lost": account.significant_lost,
+            "lost_chromosomes": account.lost_chromosomes,
+            "alignment": account.alignment,
+        }
+        for study, profile, account in zip(joined.studies, profiles, joined.accounts, strict=True)
+    ]
+    return stamp(command) | {
+        "warnings": describe_warnings(cautions),
+        "studies": studies,
+        "match": joined.match,
+        "coordinates": joined.coordinates,
+        "n_shared": len(joined),
+    }
+
+
+def summarise(
+    findings: Findings, profiles: list[Profile], cautions: list[Caution], command: str | None
+) -> dict[str, Any]:
+    settings, joined, assessment = findings.settings, findings.joined, findings.assessment
+    deciding_p = np.sort(findings.p[findings.hit_units], axis=1)[:, settings.required - 1]
+    check, per_locus = assessment.check, settings.level == "locus"
+    answer = {
+        "method": settings.method,
+        "method_title": settings.title,
+        "alpha": float(settings.alpha),
+        "level": settings.level,
+        "at_least": int(settings.required),
+        "same_direction": bool(settings.same_direction),
+        "n_tested": assessment.loci.count if per_locus and assessment.loci else len(findings.p),
+        "n_hits": len(findings.hit_units),
+        "n_hits_not_nominal": int(np.count_nonzero(deciding_p > 0.05)),
+        "estimated_fdr": check and check.estimated_fdr,
+        "n_hits_signed": check.n_signed if check and not per_locus else None,
+        "n_hits_joint": assessment.n_hits_joint,
+    }
+    return (
+        stamp(command)
+        | answer
+        | _describe_loci(findings)
+        | describe_inputs(joined, profiles, cautions, command)
+        | {
+            "background": findings.background and _describe_background(findings.background),
+            "annotation": findings.annotator.describe(),
+            "fit": _describe_fit(findings),
+        }
+    )
+
+
+def _describe_background(background: Background) -> dict[str, Any]:
+    errors = background.standard_errors
+    return {
+        "source": background.source,
+        "covariance": background.covariance.tolist(),
+        "standard_errors": None if errors is None else errors.tolist(),
+    }
+
+
+def _describe_loci(findings: Findings) -> dict[str, Any]:
+    genome, whole, loci = findings.genome, findings.assessment.loci, findings.loci
+    passing = without_hits = None
+    if whole and whole.fit:
+        passing = int(loci.passing(findings.settings.alpha).sum())
+        without_hits = int((whole.qvalue <= findings.settings.alpha).sum()) - passing
+    names = findings.joined.lexicon.chromosomes.names
+    chrom = findings.joined.chrom[findings.hit_variants[loci.lead]]
+    return {
+        "n_loci": len(loci.lead) if genome else None,
+        "n_loci_significant": passing,
+        "n_loci_significant_without_hits": without_hits,
+        "loci_untested": _why_untested(findings) if passing is None else None,
+        "loci_from": genome and ("regions" if genome.regions else "peaks"),
+        "window_kb": findings.window / 1000,
+        "clump_r2": genome.linkage.clump_r2 if genome and genome.linkage else None,
+        "long_range_loci": [
+            {"locus": f"{names[chrom[k]]}:{loci.start[k]}-{loci.end[k]}", "is_mhc": is_mhc}
+            for k, is_mhc in findings.long_range_loci().items()
+        ],
+    }
+
+
+def _why_untested(findings: Findings) -> str:
+    settings, whole = findings.settings, findings.assessment.loci
+    most = METHODS["signed"].max_studies or 0
+    if not whole:
+        return "no study has positions"
+    if settings.partial or settings.n_studies > most:
+        return (
+            "the test does not take --at-least"
+            if settings.partial
+            else f"the test takes at most {most} studies"
+        )
+    if len(whole.partition) < MIN_LOCI or len(findings.joined) < MIN_SNPS:
+        return f"the fit needs {MIN_LOCI} loci and {MIN_SNPS} SNPs"
+    return "the test needs aligned effects from every study"
+
+
+def _describe_fit(findings: Findings) -> dict[str, Any]:
+    fit, settings, names = findings.fit, findings.settings, findings.joined.names
+
+    def label(studies: tuple[int, ...]) -> str:
+        return ",".join(names[j] for j in studies)
+
+    described: dict[str, Any] = dict.fromkeys(
+        ("threshold", "iterations", "converged", "log_likelihood", "tau", "pi")
+    )
+    if models := [
+        {
+            "studies": label(studies),
+            "iterations": model.iterations,
+            "converged": model.converged,
+            "log_likelihood": model.log_likelihood,
+        }
+        for studies, model in fit.models.items()
+    ]:
+        mixtures = fit.models.values()
+        described |= {
+            "iterations": max(model.iterations for model in mixtures),
+            "converged": all(model.converged for model in mixtures),
+            "log_likelihood": sum(model.log_likelihood for model in mixtures),
+            "xi_estimator": settings.xi,
+            "null_above": settings.null_above,
+            "smoothed": settings.smooth,
+            "models": models,
+        }
+    described |= fit.details
+    if "thresholds" in described:
+        described["thresholds"] = {
+            label(pair): at for pair, at in fit.details["thresholds"].items()
+        }
+    return described

@@ -1,0 +1,70 @@
+"""Stretches of the genome, and an index that finds the sites in them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from repliscan.arrays import Bools, Ints, slices
+from repliscan.errors import DataError
+from repliscan.genome.lexicon import Lexicon, chromosome_name
+from repliscan.genome.sites import LAST_POSITION, linear
+
+
+@dataclass(frozen=True)
+class Interval:
+    chrom: str  # as spelled; a lexicon knows whether 23 is X
+    start: int  # from 1
+    end: int  # inclusive
+    name: str = ""
+    strand: str = ""  # + or -, where known
+
+
+class IntervalIndex:
+    """Intervals sorted along the `linear` scale of a lexicon."""
+
+    def __init__(self, intervals: Sequence[Interval], lexicon: Lexicon) -> None:
+        chrom = np.array([lexicon.chromosomes.code(interval.chrom) for interval in intervals], int)
+        bounds = np.array(
+            [(min(i.start, LAST_POSITION), min(i.end, LAST_POSITION)) for i in intervals]
+        )
+        starts, ends = (linear(chrom, bound) for bound in bounds.T)
+        order = np.lexsort((np.array([interval.name for interval in intervals]), ends, starts))
+        self.intervals = [intervals[k] for k in order]
+        self.starts, self.ends = starts[order], ends[order]
+        reach = np.maximum.accumulate(self.ends)
+        self._furthest = np.searchsorted(reach, reach)  # of the intervals so far, the last to end
+
+    def before(self, sites: Ints) -> tuple[Ints, Ints]:
+        """Of the intervals that start at or before each site, the one ending last, and its gap."""
+        last = np.searchsorted(self.starts, sites, "right") - 1
+        best = self._furthest[last]
+        return best, np.where(last < 0, 1 << 62, np.maximum(sites - self.ends[best], 0))
+
+    def containing(self, chrom: Ints, pos: Ints) -> Ints:
+        """An interval that holds each site, or -1."""
+        found = np.empty(len(pos), np.int32)
+        for part in slices(len(pos)):
+            best, gap = self.before(linear(chrom[part], pos[part]))
+            found[part] = np.where((gap == 0) & (pos[part] > 0), best, -1)
+        return found
+
+    def overlapping(self, chrom: int, start: int, end: int) -> list[Interval]:
+        first, last = linear(np.array([chrom]), np.array([max(start, 1), min(end, LAST_POSITION)]))
+        found = np.flatnonzero((self.starts <= last) & (self.ends >= first))
+        return [self.intervals[k] for k in found]
+
+    def covers(self, chrom: Ints, pos: Ints) -> Bools:
+        return self.containing(chrom, pos) >= 0
+
+
+def require_shared_chromosomes(
+    intervals: Sequence[Interval], present: set[str], label: str
+) -> None:
+    own = {interval.chrom for interval in intervals}
+    if not (own | set(map(chromosome_name, own))) & present:
+        theirs, ours = (", ".join(sorted(names)[:4]) for names in (own, present))
+        raise DataError(
+            f"{label} has the chromosomes {theirs}, and the studies have {ours}. "
+            "None match: rename them, or give a file that covers the studies."
+        )

@@ -1,0 +1,113 @@
+"""Small integer codes for chromosomes and alleles, shared by the studies of one run."""
+
+import re
+import threading
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+
+from repliscan.arrays import Ints, look_up
+from repliscan.errors import DataError
+from repliscan.tabular.numbers import is_missing
+from repliscan.tabular.spans import Cells, dictionary_of
+
+SHORT_ALLELES = ("", "A", "C", "G", "T", "I", "D", "R")  # always the first codes
+HUMAN_AUTOSOMES = 22
+MAX_AUTOSOMES = 95  # as in PLINK
+AS_WRITTEN = 10_000  # so many autosomes that no number stands for X, Y or MT
+_AFTER_AUTOSOMES = {1: "X", 2: "Y", 3: "MT", 4: "MT"}
+_SPELLINGS = {
+    **dict.fromkeys(("X", "0X", "XY", "PAR1", "PAR2"), "X"),
+    **dict.fromkeys(("Y", "0Y"), "Y"),
+    **dict.fromkeys(("MT", "M", "NC_012920.1"), "MT"),
+}
+
+
+@lru_cache(maxsize=4096)
+def chromosome_name(text: str, autosomes: int = HUMAN_AUTOSOMES) -> str:
+    """One spelling: a number, X, Y, MT, or the contig's own name. Empty when unknown."""
+    name = re.sub(r"(?i)^chr(om(osome)?)?[_ ]?", "", text.strip())
+    if is_missing(name):
+        return ""
+    if number := re.fullmatch(r"0*(\d{1,4})(?:[.,]0+)?|NC_0000(\d\d)\.\d+", name, re.A):
+        count = int(number[1] or number[2])
+        return _AFTER_AUTOSOMES.get(count - autosomes, str(count or ""))
+    return _SPELLINGS.get(name.upper(), name)
+
+
+def chromosome_order(name: str) -> tuple[int, str]:
+    if name.isdecimal():
+        return int(name), ""
+    return 10_000 + {"X": 0, "Y": 1, "MT": 2, "": 4}.get(name, 3), name
+
+
+def allele_name(text: str) -> str:
+    """Upper case. A dash is an absent base, 0 and N are unknown, and TRUE is what R makes of T."""
+    name = text.strip().upper()
+    if name in ("0", "N") or (name != "-" and is_missing(name)):
+        return ""
+    return "T" if name == "TRUE" else name
+
+
+class Vocabulary:
+    """Code 0 is "unknown". Other codes depend on the timing of threads: compare, never sort."""
+
+    def __init__(
+        self, what: str, normalise: Callable[[str], str], dtype: type, first: Iterable[str] = ("",)
+    ) -> None:
+        self.names = list(first)
+        self._what, self._normalise, self._dtype = what, normalise, dtype
+        self._codes = {name: code for code, name in enumerate(self.names)}
+        self._by_spelling: dict[str, int] = {}
+        self._lock = threading.Lock()
+
+    def code(self, spelling: str) -> int:
+        name = self._normalise(spelling)
+        with self._lock:
+            if name not in self._codes:
+                if len(self.names) > np.iinfo(self._dtype).max:
+                    raise DataError(
+                        f"There are over {len(self.names):,} different {self._what}s. "
+                        "Name the right column with --column."
+                    )
+                self._codes[name] = len(self.names)
+                self.names.append(name)
+            self._by_spelling[spelling] = self._codes[name]
+            return self._codes[name]
+
+    def forget_spellings(self) -> None:
+        self._by_spelling = {}
+
+    def encode(self, cells: Cells) -> Ints:
+        spellings, index = dictionary_of(cells)
+        known = self._by_spelling
+        codes = [known[text] if text in known else self.code(text) for text in spellings]
+        return look_up(np.array(codes, self._dtype), index)
+
+    def decode(self, codes: Ints) -> pa.Array:
+        is_used = np.bincount(codes) > 0
+        names = [self.names[code] or None for code in np.flatnonzero(is_used)]
+        return pa.array(names, pa.string()).take((np.cumsum(is_used) - 1)[codes])
+
+
+class Lexicon:
+    def __init__(self, autosomes: int = HUMAN_AUTOSOMES) -> None:
+        self.autosomes = autosomes
+        self.chromosomes = Vocabulary("chromosome", self._chromosome_name, np.uint16)
+        self.alleles = Vocabulary("allele", allele_name, np.int32, SHORT_ALLELES)
+
+    def _chromosome_name(self, text: str) -> str:
+        return chromosome_name(text, self.autosomes)
+
+    def settle(self, autosomes: int) -> None:
+        """From now on, the four numbers after the autosomes are spelled X, Y and MT."""
+        self.autosomes = autosomes
+        self.chromosomes.forget_spellings()
+
+    def chromosome_ranks(self) -> Ints:
+        """By code: the chromosome's place in genome order."""
+        names = self.chromosomes.names
+        order = sorted(range(len(names)), key=lambda code: chromosome_order(names[code]))
+        return np.argsort(order)

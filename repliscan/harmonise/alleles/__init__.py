@@ -1,0 +1,1 @@
+"""Turn every study's effects to one allele."""

@@ -1,0 +1,270 @@
+"""How one study's pair of alleles relates to another's."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache, lru_cache
+from hashlib import blake2b
+from itertools import combinations, product
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from repliscan.arrays import Bools, Ints, Keys, slices
+from repliscan.genome.identifiers import mix
+from repliscan.genome.lexicon import SHORT_ALLELES, Vocabulary
+from repliscan.harmonise.matching import ABSENT
+from repliscan.sumstats.study import Study
+from repliscan.threads import map_threads
+
+Pair = tuple[str, str]  # effect allele, other allele; empty where unknown
+
+_COMPLEMENT = str.maketrans("ACGT", "TGCA")
+_LENGTHS: WeakKeyDictionary[Vocabulary, Ints] = WeakKeyDictionary()
+_INDEL_CODES = {
+    **dict.fromkeys([("I", "D"), ("I", "R"), ("R", "D")], ("I", "D")),
+    **dict.fromkeys([("D", "I"), ("R", "I"), ("D", "R")], ("D", "I")),
+}
+
+
+class Relation(IntEnum):
+    UNKNOWN = 0  # may be one variant, but the effect cannot be aligned
+    SAME = 1
+    SWAPPED = 2
+    FLIPPED = 3  # on the other strand
+    FLIPPED_SWAPPED = 4
+    PALINDROME_SAME = 5  # A/T or C/G: the same, unless the strand differs
+    PALINDROME_SWAPPED = 6
+    INDEL_SAME = 7  # by length, where a study writes I and D
+    INDEL_SWAPPED = 8
+    INDEL_REVERSED = 9  # A/AT and AT/A: one variant swapped, or an insertion and a deletion
+    LONE_SAME = 10  # both name one allele: the same, unless A/T or C/G on the other strand
+    LONE_COMPLEMENT = 11  # a lone allele that only the other strand would match
+    CLASH = 12
+
+
+TURNS = np.zeros(len(Relation), np.int8)  # what aligns an effect, where the alleles alone tell
+TURNS[[Relation.SAME, Relation.FLIPPED, Relation.INDEL_SAME, Relation.LONE_SAME]] = 1
+TURNS[[Relation.SWAPPED, Relation.FLIPPED_SWAPPED, Relation.INDEL_SWAPPED]] = -1
+TURNS[Relation.INDEL_REVERSED] = -1
+
+
+def having(relations: Ints, first: Relation, *others: Relation) -> Bools:
+    found = relations == first.value
+    for relation in others:
+        found |= relations == relation.value
+    return np.asarray(found)
+
+
+def relate(reference: Pair, pair: Pair) -> Relation:
+    if not (reference[0] and pair[0]):
+        return Relation.UNKNOWN
+    if not (reference[1] and pair[1]):
+        return _relate_partial(reference, pair)
+    flipped = _flipped(pair)
+    if set(pair) == set(reference):
+        if pair[0] == pair[1] or set(pair) == {"1", "2"}:  # PLINK numbers each data set afresh
+            return Relation.UNKNOWN
+        if flipped == pair[::-1]:
+            return Relation.PALINDROME_SAME if pair == reference else Relation.PALINDROME_SWAPPED
+        if pair == reference:
+            return Relation.SAME
+        is_indel = len(pair[0]) != len(pair[1]) and all(map(is_sequence, pair))
+        return Relation.INDEL_REVERSED if is_indel else Relation.SWAPPED
+    if set(flipped) == set(reference):
+        return Relation.FLIPPED if flipped == reference else Relation.FLIPPED_SWAPPED
+    if _by_length(pair) and _could_be_one_indel(reference, pair):
+        if _by_length(pair) == _by_length(reference):
+            return Relation.INDEL_SAME
+        if _by_length(pair)[::-1] == _by_length(reference):
+            return Relation.INDEL_SWAPPED
+    return Relation.UNKNOWN if {"1", "2"} in (set(pair), set(reference)) else Relation.CLASH
+
+
+def relate_codes(
+    reference: tuple[Ints, Ints], pair: tuple[Ints, Ints], alleles: Vocabulary
+) -> Ints:
+    """`relate` on arrays. Only the distinct cases with a long allele reach Python."""
+    a, b, c, d = *reference, *pair
+    case = np.zeros(len(a), np.uint16)
+    for code in (a, b, c, d):
+        case *= len(SHORT_ALLELES)
+        case += code.astype(np.uint16, copy=False)
+    relations = _short_relations().take(case, mode="clip")
+    long = np.flatnonzero((a | b | c | d) >= len(SHORT_ALLELES))
+    if not len(long):
+        return relations
+    # Most are indels that both spell alike, and there are too many kinds of those for Python.
+    a, b, c, d, lengths = a[long], b[long], c[long], d[long], sequence_lengths(alleles)
+    first, second = lengths.take(a), lengths.take(b)
+    is_same, is_reversed = (a == c) & (b == d), (a == d) & (b == c)
+    rest = ~((first != second) & (first > 0) & (second > 0) & (is_same | is_reversed))
+    relations[long] = np.where(is_same, Relation.SAME.value, Relation.INDEL_REVERSED.value)
+    if len(long := long[rest]):
+        codes = np.array([a[rest], b[rest], c[rest], d[rest]])
+        _, kinds, index = np.unique(_fingerprint(codes), return_index=True, return_inverse=True)
+        names = alleles.names
+        cases = [
+            _relate_once((names[w], names[x]), (names[y], names[z]))
+            for w, x, y, z in codes[:, kinds].T.tolist()
+        ]
+        relations[long] = np.array(cases, np.uint8)[index]
+    return relations
+
+
+def sequence_lengths(alleles: Vocabulary) -> Ints:
+    """By code: the number of bases, or 0 for an allele that is no sequence."""
+    known = _LENGTHS.get(alleles, np.zeros(0, np.int32))
+    if added := alleles.names[len(known) :]:
+        lengths = [len(name) * is_sequence(name) for name in added]
+        known = _LENGTHS[alleles] = np.r_[known, np.array(lengths, np.int32)]
+    return known
+
+
+def variant_classes(effect: Ints, other: Ints, alleles: Vocabulary) -> Keys:
+    """Equal for pairs that differ only in order or strand; 0 where an allele is unknown."""
+    _, first, index = np.unique(
+        _fingerprint(np.array([effect, other])), return_index=True, return_inverse=True
+    )
+    classes = np.zeros(len(first), np.uint64)
+    for k, row in enumerate(first):
+        pair = alleles.names[effect[row]], alleles.names[other[row]]
+        if all(pair):
+            spelling = "/".join(min(sorted(pair), sorted(_flipped(pair))))
+            classes[k] = int.from_bytes(blake2b(spelling.encode(), digest_size=8).digest())
+    return classes[index]
+
+
+_relate_once = lru_cache(maxsize=1 << 16)(relate)
+
+
+@cache
+def _short_relations() -> Ints:
+    pairs = list(product(SHORT_ALLELES, SHORT_ALLELES))
+    return np.array([relate(reference, pair) for reference in pairs for pair in pairs], np.uint8)
+
+
+def _fingerprint(codes: Ints) -> Keys:
+    keys = np.zeros(codes.shape[1], np.uint64)
+    for row in codes:
+        keys = mix(mix(keys ^ row.astype(np.uint64)))
+    return keys
+
+
+def _relate_partial(reference: Pair, pair: Pair) -> Relation:
+    """One side names only its effect allele, as PLINK 1.9's regressions do."""
+    whole, (lone, _) = (reference, pair) if reference[1] else (pair, reference)
+    if lone in ("1", "2"):
+        return Relation.UNKNOWN
+    if lone not in whole:
+        if is_sequence(lone) and lone in _flipped(whole):
+            return Relation.LONE_COMPLEMENT
+        bases = all(allele in ("A", "C", "G", "T") for allele in (lone, *whole))
+        return Relation.CLASH if bases else Relation.UNKNOWN
+    if not whole[1]:
+        return Relation.LONE_SAME
+    return relate(whole, whole if lone == whole[0] else (whole[1], whole[0]))
+
+
+def is_sequence(allele: str) -> bool:
+    return not allele.strip("ACGT")
+
+
+def other_strand(allele: str) -> str:
+    return allele.translate(_COMPLEMENT)[::-1] if is_sequence(allele) else allele
+
+
+def _flipped(pair: Pair) -> Pair:
+    return other_strand(pair[0]), other_strand(pair[1])
+
+
+def _could_be_one_indel(first: Pair, second: Pair) -> bool:
+    """I/D fits any indel, and T/- fits AT/A, which is the same with its anchor base."""
+    if "R" in first and "R" in second:  # R is the reference, so one inserts and the other deletes
+        return False
+    if first in _INDEL_CODES or second in _INDEL_CODES:
+        return True
+    dashed, anchored = (first, second) if "-" in first else (second, first)
+    short, long = sorted(anchored, key=len)
+    return "-" in dashed and long == short + "".join(dashed).strip("-")
+
+
+def _by_length(pair: Pair) -> tuple[str, ...]:
+    """The pair as I and D, or nothing if it is no indel."""
+    if pair in _INDEL_CODES:
+        return _INDEL_CODES[pair]
+    first, second = (len(allele.strip("-")) for allele in pair)
+    if first == second or not all(is_sequence(allele.strip("-")) for allele in pair):
+        return ()
+    return ("I", "D") if first > second else ("D", "I")
+
+
+# Compare each study's alleles with those of one reference study, variant by variant.
+
+# Two studies that both fit the reference in one of these ways may still differ from each other.
+_IS_LOOSE = np.zeros(len(Relation), bool)
+_IS_LOOSE[[Relation.UNKNOWN, Relation.INDEL_SAME, Relation.INDEL_SWAPPED]] = True
+
+
+@dataclass(frozen=True)
+class AlleleComparison:
+    reference: Ints  # (variants,): the first study with the most known alleles
+    relations: Ints  # (studies, variants): a Relation to the reference's alleles
+
+
+@dataclass(frozen=True)
+class StudyPair:
+    """One study beside a reference. `relations` is UNKNOWN wherever that is not the reference."""
+
+    reference: Study
+    study: Study
+    reference_rows: Ints
+    rows: Ints
+    relations: Ints
+
+
+def compare_alleles(studies: list[Study], rows: Ints, threads: int) -> AlleleComparison:
+    reference = np.zeros(rows.shape[1], np.uint8)
+    relations = np.empty(rows.shape, np.uint8)
+
+    def compare(part: slice) -> None:
+        pairs = [_alleles(study, own) for study, own in zip(studies, rows[:, part], strict=True)]
+        effect, other = pairs[0]
+        for j, (own_effect, own_other) in enumerate(pairs[1:], 1):
+            better = (own_effect > 0) & ((effect == 0) | ((other == 0) & (own_other > 0)))
+            if better.any():
+                effect, other = (
+                    np.where(better, own_effect, effect),
+                    np.where(better, own_other, other),
+                )
+                reference[part][better] = j
+        for j, pair in enumerate(pairs):
+            is_reference = reference[part] == j
+            itself = (effect > 0) * np.uint8(Relation.SAME)
+            if not is_reference.all():
+                related = relate_codes((effect, other), pair, studies[j].lexicon.alleles)
+                itself = np.where(is_reference, itself, related)
+            relations[j, part] = itself
+        if len(studies) > 2:
+            _mark_hidden_clashes(pairs, relations[:, part], studies[0].lexicon.alleles)
+
+    map_threads(compare, slices(rows.shape[1]), threads)
+    return AlleleComparison(reference, relations)
+
+
+def _mark_hidden_clashes(
+    pairs: list[tuple[Ints, Ints]], relations: Ints, alleles: Vocabulary
+) -> None:
+    loose = _IS_LOOSE.take(relations) & np.array([effect > 0 for effect, _ in pairs])
+    for j, k in combinations(np.flatnonzero(loose.any(axis=1)), 2):
+        where = np.flatnonzero(loose[j] & loose[k])
+        first, second = ((pairs[i][0][where], pairs[i][1][where]) for i in (j, k))
+        clashing = relate_codes(first, second, alleles) == Relation.CLASH
+        relations[k, where[clashing]] = Relation.CLASH
+
+
+def _alleles(study: Study, rows: Ints) -> tuple[Ints, Ints]:
+    rows = rows.astype(np.intp)
+    effect, other = study.effect_allele.take(rows), study.other_allele.take(rows)
+    if rows.min(initial=0) == ABSENT:
+        effect[rows == ABSENT] = other[rows == ABSENT] = 0
+    return effect, other

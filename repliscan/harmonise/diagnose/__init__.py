@@ -1,0 +1,1 @@
+"""Whether the joined studies suit the question."""

@@ -1,0 +1,139 @@
+"""What to tell the user when studies do not meet, or meet on keys that mean different things."""
+
+import shlex
+from itertools import combinations
+
+import numpy as np
+
+from repliscan.arrays import Ints
+from repliscan.errors import Caution
+from repliscan.harmonise.join.agreement import Agreement, Kinship
+from repliscan.harmonise.join.keys import is_name
+from repliscan.harmonise.join.ledger import Fate, Ledger
+from repliscan.sumstats.study import Study
+
+LOW_OVERLAP = 0.25  # of the smallest study
+LIFT = "move one with --liftover STUDY:CHAIN"
+_MOST_COMPARED = 5  # studies that every other one is compared with
+
+
+def cannot_join(cause: str, unplaced: str) -> str:
+    return (
+        f"The studies cannot be joined: {cause}, and {unplaced} has no positions. Add "
+        "--variant-map with a .bim, .pvar or VCF, or name the missing columns with "
+        "--column STUDY:ROLE=COLUMN."
+    )
+
+
+def nothing_shared(ledgers: list[Ledger], by: str) -> str:
+    def examples(ledger: Ledger) -> str:
+        spell = ledger.study.ids if by == "id" else ledger.study.site_names
+        rows = np.flatnonzero(ledger.keys)[:3]
+        ids = zip(spell(rows).to_pylist(), ledger.study.site_names(rows).to_pylist(), strict=True)
+        return f"{ledger.study.name} has {', '.join((own or site)[:40] for own, site in ids)}"
+
+    message = f"No SNP is shared by the studies: {'; '.join(map(examples, ledgers))}. "
+    if len(ledgers) > 2:
+        overlaps = [
+            f"{a.study.name} and {b.study.name} "
+            f"{np.count_nonzero(np.intersect1d(a.keys, b.keys)):,}"
+            for a, b in combinations(ledgers[:5], 2)
+        ]
+        message += f"Shared in pairs: {', '.join(overlaps)}. "
+    for ledger in ledgers:
+        if 2 * np.count_nonzero(ledger.fates == Fate.AMBIGUOUS_ID) > len(ledger.fates):
+            name = ledger.study.name
+            return message + (
+                f"{name} has several rows for most SNPs. If they are model terms or traits, "
+                f"choose one with --column {shlex.quote(f'{name}:test=COLUMN')} "
+                f"--test {shlex.quote(f'{name}:NAME')}."
+            )
+    if any((ledger.fates >= Fate.AMBIGUOUS_ID).any() for ledger in ledgers):
+        message += "Those that match have clashing alleles or repeated IDs: check the columns. "
+    return message + another_way([ledger.study for ledger in ledgers], by)
+
+
+def another_way(studies: list[Study], by: str) -> str:
+    """The remedy for a join that finds too little."""
+    if by == "position":
+        return f"If they are on different genome builds, {LIFT}."
+    if all(study.has_positions for study in studies):
+        return f"If they are on one genome build, add --match position; if not, also {LIFT}."
+    if any(study.has_positions for study in studies):
+        return "If their IDs differ in style, add --variant-map with a .bim, .pvar or VCF."
+    return "Give them one style of ID, or name another ID column with --column STUDY:id=COLUMN."
+
+
+def key_cautions(studies: list[Study], rows: Ints, undecided: int, by: str) -> list[Caution]:
+    """`rows` share a key, whatever their alleles. Up to `undecided` more variants may be shared."""
+    pairs = [
+        Agreement.of(studies[j], rows[j], studies[k], rows[k])
+        for j, k in combinations(range(len(studies)), 2)
+        if j < _MOST_COMPARED
+    ]
+    if unrelated := [pair for pair in pairs if pair.verdict is Kinship.UNRELATED]:
+        return [_unrelated(unrelated[0], studies)]
+    is_sparse = rows.shape[1] + undecided < LOW_OVERLAP * min(map(len, studies))
+    for pair in pairs:
+        builds = pair.first.provenance.build, pair.second.provenance.build
+        if is_sparse and all(builds) and builds[0] != builds[1] and _is_by_site(pair, by):
+            message = (
+                f"{pair.first.name} is on {builds[0]} and {pair.second.name} on {builds[1]}, so "
+                f"their positions do not meet. To join them, {LIFT}."
+            )
+            return [Caution("build_mismatch", message, refuses=True)]
+    clashing = [_clashing(pair, by, is_sparse) for pair in pairs if pair.share_clashing]
+    first = next((study for study in studies if study.has_positions), None)
+    moved = [pair for pair in pairs if pair.first is first and pair.share_moved]
+    return clashing[:1] + ([_other_build(moved)] if moved else [])
+
+
+def _unrelated(pair: Agreement, studies: list[Study]) -> Caution:
+    faults = [(pair.share_moved, "lie elsewhere"), (pair.share_clashing, "have other alleles")]
+    found = " and ".join(f"{share:.0%} {fault}" for share, fault in faults if share)
+    if pair.share_moved:
+        found += ", in a way that no change of build explains"
+    if all(study.has_positions for study in studies):
+        remedy = another_way(studies, "id")
+    else:
+        remedy = "Name the right ID and allele columns with --column STUDY:ROLE=COLUMN."
+    message = (
+        f"The IDs of {pair.first.name} and {pair.second.name} do not name the same variants: "
+        f"of those in both, {found}. {remedy}"
+    )
+    return Caution("ids_unrelated", message, refuses=True)
+
+
+def _is_by_site(pair: Agreement, by: str) -> bool:
+    names = is_name(pair.first.key[pair.first_rows])
+    return by == "position" or 2 * int(names.sum()) < len(names)
+
+
+def _clashing(pair: Agreement, by: str, is_sparse: bool) -> Caution:
+    by_site = _is_by_site(pair, by)
+    message = (
+        f"{pair.share_clashing:.0%} of the {'sites' if by_site else 'IDs'} that {pair.first.name} "
+        f"and {pair.second.name} share have clashing alleles"
+    )
+    if by_site and is_sparse:
+        message += f", as if they met by chance. If they are on different genome builds, {LIFT}."
+    else:
+        message += ". Check the allele columns, and name them with --column STUDY:ROLE=COLUMN."
+    return Caution("alleles_disagree", message, refuses=by_site and is_sparse)
+
+
+def _other_build(moved: list[Agreement]) -> Caution:
+    first = moved[0].first.name
+    shares = " and ".join(
+        f"{own.share_moved:.0%} of shared SNPs in {own.second.name}" for own in moved
+    )
+    if all(own.verdict is Kinship.OTHER_BUILD and not own.share_clashing for own in moved):
+        standing = "The join by ID still holds."
+    else:
+        standing = "It is not certain that their IDs name the same variants: check a few."
+    message = (
+        f"The studies seem to be on different genome builds: {shares} lie elsewhere in {first}. "
+        f"{standing} Positions come from {first}, so give annotation and --exclude on its build, "
+        f"or {LIFT}."
+    )
+    return Caution("build_mismatch", message)

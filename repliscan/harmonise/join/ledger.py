@@ -1,0 +1,124 @@
+"""The fate of each row of a study during the join."""
+
+from enum import IntEnum
+
+import numpy as np
+import pyarrow as pa
+
+from repliscan.arrays import Bools, Ints, Keys, slices
+from repliscan.genome.identifiers import mix
+from repliscan.genome.lexicon import chromosome_order
+from repliscan.harmonise.joined import Account
+from repliscan.harmonise.matching import ABSENT
+from repliscan.sumstats.study import GENOME_WIDE, Study
+
+_ROWS_WORTH_NAMING = 10  # on a lost chromosome
+
+
+class Fate(IntEnum):
+    """In lower case, the reasons of summary.json. Those before DUPLICATE met the other studies."""
+
+    KEPT = 0
+    EXCLUDED = 1
+    NOT_EXTRACTED = 2
+    DUPLICATE = 3
+    NOT_SHARED = 4
+    MISSING_ID = 5
+    MISSING_POSITION = 6
+    AMBIGUOUS_ID = 7
+    ALLELE_MISMATCH = 8
+
+
+_REASONS = [fate.name.lower() for fate in Fate]
+
+
+class Ledger:
+    """A row is NOT_SHARED until something else is decided for it."""
+
+    def __init__(self, study: Study, keys: Keys, match: str) -> None:
+        self.study, self.keys = study, keys
+        self._by_site = keys != study.key if match == "id" and keys is not study.key else None
+        self.fates = np.full(len(study), Fate.NOT_SHARED, np.uint8)
+        self.fates[keys == 0] = Fate.MISSING_ID if match == "id" else Fate.MISSING_POSITION
+
+    def undecided(self) -> Bools:
+        return np.asarray(self.fates == np.uint8(Fate.NOT_SHARED))
+
+    def mark(self, rows: Ints, fate: Fate) -> None:
+        for part in slices(len(rows)):
+            own = rows[part]
+            self.fates[(own[own != ABSENT] if own.min() == ABSENT else own).astype(np.intp)] = fate
+
+    def collapse_duplicates(self, rows: Ints) -> Keys:
+        """Keep the first of identical rows, and return the keys that are still on several."""
+        study, content = self.study, self.keys[rows]
+        for codes in (study.chrom, study.pos, study.effect_allele, study.other_allele):
+            content = mix(mix(content) ^ codes[rows].astype(np.uint64))
+        for values in (study.p, study.effect, study.se):
+            content = mix(mix(content) ^ np.nan_to_num(values[rows] + 0.0).view(np.uint64))
+        distinct = rows[np.unique(content, return_index=True)[1]]
+        self.fates[rows] = Fate.DUPLICATE
+        self.fates[distinct] = Fate.NOT_SHARED
+        keys, counts = np.unique(self.keys[distinct], return_counts=True)
+        return keys[counts > 1]
+
+    def account(self, alignment: dict[str, int]) -> Account:
+        study, gone = self.study, np.flatnonzero(self.fates > 0)
+        fates, dropped = self.fates[gone], dict(study.dropped)
+        for reason, count in zip(_REASONS, np.bincount(fates).tolist(), strict=False):
+            if count:
+                dropped[reason] = dropped.get(reason, 0) + count
+        if self._by_site is not None:
+            by_site = np.count_nonzero(self._by_site & (self.fates == 0))
+            alignment = alignment | {"joined_by_position": int(by_site)}
+        significant = gone[(study.p[gone] < GENOME_WIDE) & (fates != Fate.DUPLICATE.value)]
+        lost = study.name_rows(significant, pa.array(_REASONS).take(self.fates[significant]))
+        return Account(
+            len(study) - len(gone),
+            dropped,
+            pa.concat_tables([study.lost, lost]),
+            self._lost_chromosomes(gone[fates >= Fate.DUPLICATE.value]),
+            alignment,
+        )
+
+    def _lost_chromosomes(self, unmatched: Ints) -> list[str]:
+        """Those with no shared row. The odd contigs that a liftover reaches are not missed."""
+        chrom, names = self.study.chrom, self.study.lexicon.chromosomes.names
+        counts = np.bincount(chrom[unmatched], minlength=len(names))
+        suspect = counts >= _ROWS_WORTH_NAMING
+        for step in (97, 1):  # a sample clears nearly every chromosome
+            if suspect.any():
+                suspect[chrom[::step][self.fates[::step] < Fate.DUPLICATE.value]] = False
+        lost = (names[code] for code in np.flatnonzero(suspect) if code)
+        odd = ("_alt", "_random", "_fix")
+        return sorted((name for name in lost if not name.endswith(odd)), key=chromosome_order)
+
+
+# Why the join drops a row, or remarks on one: summary.json's keys, in words after a count.
+
+REASONS = {
+    "missing_id": "with no ID",
+    "missing_position": "with no position",
+    "duplicate": "exact duplicates",
+    "ambiguous_id": "with a repeated ID that alleles do not resolve",
+    "not_shared": "not shared",
+    "allele_mismatch": "with clashing alleles",
+    "excluded": "excluded",
+    "not_extracted": "not in --extract",
+    "unmapped": "that the chain does not map",
+    "multiply_mapped": "that the chain maps to several places",
+    "reversed_indel": "indels that the chain moves to the other strand",
+}
+REMARKS = {
+    "lifted": "moved by the chain",
+    "lifted_to_other_strand": "of them with their alleles turned",
+    "id_from_map": "given an ID by the map",
+    "position_from_map": "given a position by the map",
+    "not_in_map": "not found in the map, or not as one variant",
+    "joined_by_position": "joined by position for want of an ID",
+    "sign_reversed": "with the sign reversed",
+    "strand_flipped": "on the other strand",
+    "not_aligned": "of unknown direction",
+    "lost_to_direction": "lost to --same-direction for want of a sign",
+    "significant_lost_to_direction": "of those genome-wide significant",
+}

@@ -1,0 +1,1 @@
+"""Put studies on one genome build, with both IDs and positions."""

@@ -1,0 +1,152 @@
+"""Give positions to rows with only an ID, and rsIDs to rows with only a position, from a map."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repliscan.arrays import Ints, Keys
+from repliscan.errors import DataError
+from repliscan.genome.identifiers import is_rsid, read_identifiers, site_keys
+from repliscan.genome.lexicon import Vocabulary, allele_name, chromosome_name
+from repliscan.harmonise.alleles.lookup import Lookup
+from repliscan.harmonise.join.agreement import are_many
+from repliscan.harmonise.join.keys import is_name, sites_of, unnamed_rows, with_keys
+from repliscan.side_files.side_columns import positions
+from repliscan.side_files.variant_map import VariantMap
+from repliscan.sumstats.study import Study
+from repliscan.tabular.side_table import Rows
+from repliscan.tabular.spans import dictionary_of
+from repliscan.threads import map_ahead, map_threads, worker_pool
+
+_SECOND_COPY = re.compile(r"N[TW]_.*|.*_(alt|fix|hap\d*)")  # contigs that repeat the main ones
+_PROBES = 10_000
+_BY_CHANCE = 0.02  # so many sites can be in a map of another build
+
+
+class Filling:
+    """What the studies lack. Only the entries of a map that they ask for are kept."""
+
+    def __init__(self, studies: list[Study], source: VariantMap, threads: int) -> None:
+        self._studies, self._map, self._threads = studies, source, threads
+        self.entries = self._rsids = 0
+        self.matched = 0  # entries that met a row that was looked up
+        self._lexicon = lexicon = studies[0].lexicon
+        # Of our own, so that a map's contigs and alleles do not crowd the studies'.
+        self._alleles = Vocabulary("allele", allele_name, np.int32, lexicon.alleles.names)
+        self._chromosomes = Vocabulary("chromosome", self._chromosome_name, np.int32)
+        self._by_id, self._by_site = zip(*map_threads(_lookups, studies, threads), strict=True)
+
+    @property
+    def is_needed(self) -> bool:
+        return any(self._by_id + self._by_site)
+
+    def filled(self) -> list[Study]:
+        with worker_pool(self._threads) as pool:
+            counts = list(map_ahead(self._take, self._map.batches(), pool, self._threads + 1))
+        self.entries, self._rsids, self.matched = np.sum(counts, axis=0).tolist()
+        return list(map(self._fill, self._studies, self._by_id, self._by_site))
+
+    def _chromosome_name(self, text: str) -> str:
+        return (
+            "" if _SECOND_COPY.fullmatch(text) else chromosome_name(text, self._lexicon.autosomes)
+        )
+
+    def _take(self, rows: Rows) -> tuple[int, int, int]:
+        spellings, index = dictionary_of(rows[self._map.chrom])
+        chrom = np.array([self._chromosomes.code(text) for text in spellings], np.uint64)[index]
+        pos = np.maximum(positions(rows, self._map.pos), 0).astype(np.uint64)
+        keys = read_identifiers(rows[self._map.id]).keys * ((chrom > 0) & (pos > 0))
+        met = np.zeros(len(rows), bool)
+        for lookup in filter(None, self._by_id):
+            met[self._offer(lookup, keys, chrom << np.uint64(32) | pos, rows)] = True
+        for lookup in filter(None, self._by_site):
+            sites = site_keys(self._chromosomes.names, chrom, pos) * is_rsid(keys)
+            met[self._offer(lookup, sites, keys, rows)] = True
+        return len(rows), int(is_rsid(keys).sum()), int(met.sum())
+
+    def _offer(self, lookup: Lookup, keys: Keys, values: Keys, rows: Rows) -> Ints:
+        entries, places = lookup.find(keys)
+        if not len(entries):
+            return entries
+        first, second = [rows[k].take(entries) for k in self._map.alleles] or [
+            pa.repeat("", len(entries))
+        ] * 2
+        if pc.any(pc.match_substring(first, ",")).as_py():
+            lists = pc.split_pattern(first, ",")
+            each = pc.list_parent_indices(lists).to_numpy()
+            first, second = lists.flatten(), second.take(each)
+            entries, places = entries[each], places[each]
+        a, b = self._alleles.encode(first), self._alleles.encode(second)
+        pair = np.where(a > 0, a, b), b * (a > 0)
+        lookup.offer(places, values[entries], pair, self._alleles, self._map.alt_is_first)
+        return entries
+
+    def _fill(self, study: Study, by_id: Lookup | None, by_site: Lookup | None) -> Study:
+        notes, wanted, label = {}, 0, self._map.table.label
+        if by_id:
+            wanted += int(np.count_nonzero(study.pos[by_id.rows] == 0))
+            study, notes["position_from_map"] = self._with_positions(study, by_id)
+        if by_site:
+            if are_many(*by_site.clashes()):
+                raise self._other_build(
+                    study, "shared sites have other alleles", *by_site.clashes()
+                )
+            wanted += len(by_site.rows)
+            rows, keys = by_site.settled()
+            if not study.has_ids and len(rows) < _BY_CHANCE * min(len(study), self._rsids):
+                raise self._other_build(study, "sites are in it", len(rows), len(study))
+            study, notes["id_from_map"] = with_keys(study, rows, keys, are_sites=False), len(rows)
+        if not study.has_positions:
+            example = study.ids(np.flatnonzero(study.key)[:1])[0]
+            raise DataError(
+                f"{label} has none of the IDs of {study.name}, such as {example}. "
+                "Give a map that has them."
+            )
+        notes["not_in_map"] = wanted - sum(notes.values())
+        return replace(study, notes=study.notes | notes) if wanted else study
+
+    def _with_positions(self, study: Study, lookup: Lookup) -> tuple[Study, int]:
+        clashes, met = lookup.clashes()
+        if are_many(clashes, met):
+            raise DataError(
+                f"{clashes:,} of {met:,} IDs of {study.name} have other alleles in "
+                f"{self._map.table.label}. Check the ID and allele columns of both."
+            )
+        rows, sites = lookup.settled()
+        own, pos = (sites >> np.uint64(32)).astype(np.intp), sites.astype(np.uint32)
+        is_probe = study.pos[rows] > 0
+        shifts = pos[is_probe].astype(np.int64) - study.pos[rows[is_probe]]
+        if (moved := int(np.count_nonzero(np.abs(shifts) > 1))) > 0.1 * len(shifts):
+            raise self._other_build(study, "shared IDs lie elsewhere", moved, len(shifts))
+        rows, own, pos = rows[~is_probe], own[~is_probe], pos[~is_probe]
+        codes = np.zeros(len(self._chromosomes.names), np.uint16)
+        for k in np.flatnonzero(np.bincount(own)):
+            codes[k] = self._lexicon.chromosomes.code(self._chromosomes.names[k])
+        new_chrom, new_pos = study.chrom.astype(np.uint16), study.pos.copy()
+        new_chrom[rows], new_pos[rows] = codes[own], pos
+        # Whatever build a file with no positions states, these are on the map's.
+        source = study.provenance if study.has_positions else replace(study.provenance, build=None)
+        return replace(study, chrom=new_chrom, pos=new_pos, provenance=source), len(rows)
+
+    def _other_build(self, study: Study, fault: str, count: int, total: int) -> DataError:
+        return DataError(
+            f"{self._map.table.label} seems to be on another genome build than {study.name}: "
+            f"{count:,} of {total:,} {fault}. Give a map on that study's build, or "
+            "move the study with --liftover STUDY:CHAIN."
+        )
+
+
+def _lookups(study: Study) -> tuple[Lookup | None, Lookup | None]:
+    """By ID and by site. Some rows that lack nothing go along, to test the map's build."""
+    named, unnamed = is_name(study.key), unnamed_rows(study)
+    unplaced, whole = (np.flatnonzero(named & own) for own in (study.pos == 0, study.pos > 0))
+    if not len(unplaced) and not len(unnamed):
+        return None, None
+    rows = np.r_[unplaced, whole[:: len(whole) // _PROBES + 1]]
+    return (
+        Lookup(study, rows, study.key[rows]) if len(rows) else None,
+        Lookup(study, unnamed, sites_of(study, unnamed)) if len(unnamed) else None,
+    )

@@ -1,0 +1,112 @@
+"""Move a study to another genome build."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from repliscan.arrays import Bools, Ints, look_up, slices
+from repliscan.genome.lexicon import Lexicon, chromosome_name
+from repliscan.genome.sites import linear
+from repliscan.harmonise.alleles.relation import other_strand, sequence_lengths
+from repliscan.harmonise.join.keys import sites_of, with_keys
+from repliscan.side_files.chain import Chain, Side
+from repliscan.sumstats.study import Study
+from repliscan.threads import map_threads
+
+_REASONS = ["unmapped", "multiply_mapped", "reversed_indel"]
+_UNMAPPED, _MULTIPLY_MAPPED, _REVERSED_INDEL = 1, 2, 3
+_SAMPLE = 200_000
+
+
+class Cover:
+    """Which blocks hold a site, on one side of a chain."""
+
+    def __init__(self, side: Side, size: Ints, lexicon: Lexicon) -> None:
+        codes = {name: code for code, name in enumerate(lexicon.chromosomes.names)}
+        known = [codes.get(chromosome_name(name, lexicon.autosomes), 0) for name in side.lengths]
+        chrom = np.array(known)[side.chrom]
+        blocks = np.flatnonzero(chrom)
+        starts = linear(chrom[blocks], side.start[blocks])
+        edges = np.r_[0, starts, starts + size[blocks]]
+        order = np.argsort(edges, kind="stable")
+        self._edges = edges[order]
+        self._depth = np.r_[0, np.repeat([1, -1], len(blocks))][order].cumsum()
+        self._block = np.r_[0, blocks, -blocks][order].cumsum()  # a sum of one, where depth is 1
+
+    def at(self, chrom: Ints, pos: Ints) -> tuple[Ints, Ints]:
+        """How many blocks hold each site, and the block where it is one."""
+        stretch = np.searchsorted(self._edges, linear(chrom, pos), "right") - 1
+        depth = self._depth.take(stretch)
+        return depth, self._block.take(stretch) * (depth == 1)
+
+
+def misfits(study: Study, chain: Chain) -> tuple[int, int, int]:
+    """In a sample of sites: those outside the chain's source, outside its target, and all."""
+    rows = np.arange(0, len(study), len(study) // _SAMPLE + 1)
+    rows = rows[(study.pos[rows] > 0) & (study.chrom[rows] > 0)]
+    source, target = (
+        Cover(side, chain.size, study.lexicon).at(study.chrom[rows], study.pos[rows])[0] == 0
+        for side in (chain.source, chain.target)
+    )
+    return int(source.sum()), int(target.sum()), len(rows)
+
+
+def lift(study: Study, chain: Chain, threads: int) -> Study:
+    """Rows with no position stay as they are. IDs that spell the old site spell the new one."""
+    cover, names = Cover(chain.source, chain.size, study.lexicon), study.lexicon.alleles.names
+    lengths = sequence_lengths(study.lexicon.alleles)
+    is_indel_code = np.array([name in ("I", "D", "R", "-") or name[:1] == "<" for name in names])
+    target = np.zeros(len(study), np.int32)  # 1 + the index of the new chromosome
+    pos, codes = study.pos.copy(), np.zeros(len(study), np.uint8)
+    turned, spells_site = np.zeros(len(study), bool), np.zeros(len(study), bool)
+
+    def move(part: slice) -> None:
+        old, effect, other = study.pos[part], study.effect_allele[part], study.other_allele[part]
+        is_placed = (old > 0) & (study.chrom[part] > 0)
+        depth, block = cover.at(study.chrom[part], old)
+        first, second = lengths.take(effect), lengths.take(other)
+        span = np.maximum(np.minimum(first, second), 1)  # what REF covers, whichever it is
+        into, size = old - chain.source.start.take(block), chain.size.take(block)
+        is_reversed = chain.is_reversed.take(block)
+        # Turned, an indel needs the base on its other side as its anchor, and no chain has bases.
+        is_indel = (first != second) & ((first > 1) | (second > 1))
+        is_indel |= is_indel_code.take(effect) | is_indel_code.take(other)
+        codes[part] = is_placed * np.select(
+            [depth > 1, (depth == 0) | (into + span > size), is_reversed & is_indel],
+            [_MULTIPLY_MAPPED, _UNMAPPED, _REVERSED_INDEL],
+        )
+        moves = is_placed & (codes[part] == 0)
+        new = chain.target.start.take(block) + np.where(is_reversed, size - into - span, into)
+        pos[part], target[part] = np.where(moves, new, old), (chain.target.chrom[block] + 1) * moves
+        turned[part] = moves & is_reversed
+        spells_site[part] = moves & (study.key[part] == sites_of(study, part))
+
+    map_threads(move, slices(len(study)), threads)
+    counts = {"lifted": np.count_nonzero(target), "lifted_to_other_strand": turned.sum()}
+    moved = replace(
+        study,
+        chrom=_chromosomes(study, chain, target),
+        pos=pos,
+        effect_allele=_turned(study.effect_allele, turned, study.lexicon),
+        other_allele=_turned(study.other_allele, turned, study.lexicon),
+        notes=study.notes | {note: int(count) for note, count in counts.items()},
+    )
+    if len(rows := np.flatnonzero(spells_site)):
+        moved = with_keys(moved, rows, sites_of(moved, rows), are_sites=True)
+    return moved.without_each(codes, _REASONS)
+
+
+def _chromosomes(study: Study, chain: Chain, target: Ints) -> Ints:
+    """Only the contigs that are reached get a code."""
+    names, codes = list(chain.target.lengths), np.zeros(len(chain.target.lengths) + 1, np.uint16)
+    for k in np.flatnonzero(np.bincount(target)[1:]):
+        codes[k + 1] = study.lexicon.chromosomes.code(names[k])
+    return np.where(target > 0, look_up(codes, target), study.chrom)
+
+
+def _turned(alleles: Ints, which: Bools, lexicon: Lexicon) -> Ints:
+    distinct, index = np.unique(alleles[which], return_inverse=True)
+    names = [other_strand(lexicon.alleles.names[code]) for code in distinct]
+    alleles = alleles.astype(np.int32)
+    alleles[which] = np.array([lexicon.alleles.code(name) for name in names], np.int32)[index]
+    return alleles

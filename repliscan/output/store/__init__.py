@@ -1,0 +1,1 @@
+"""Write files so that no reader sees half of them, and no input is replaced."""

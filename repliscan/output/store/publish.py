@@ -1,0 +1,223 @@
+"""Replace one command's earlier outputs in a folder by new ones, never leaving a mixture."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from repliscan.errors import DataError, UsageError
+from repliscan.output.store.ownership import LEDGER, SUBFOLDER, earlier_outputs, fingerprint
+from repliscan.output.store.staging import StagedFile, folder_lock, remove_abandoned, writing
+from repliscan.tabular.patterns import files_of
+from repliscan.version import FORMAT_VERSION, __version__
+
+
+class Destination:
+    """Made before the work starts, so that an unusable folder fails at once.
+
+    `manifest` is the JSON file that is written last and marks the set as complete. `optional`
+    are the other names that this command can write, which an earlier run may have left.
+    """
+
+    def __init__(
+        self,
+        folder: str,
+        manifest: str,
+        names: Sequence[str],
+        inputs: Sequence[str] = (),
+        optional: Sequence[str] = (),
+        extra: str | None = None,
+        keeper: str | None = None,
+        figures: Sequence[str] = (),
+    ) -> None:
+        """`extra` is one more file, named by the user, inside the folder or not.
+
+        `keeper` is the Parquet file, among `names`, that `write_keeper` writes. `figures` are
+        those whose names are known before the result is.
+        """
+        self.folder = Path(folder)
+        self._manifest = self.folder / manifest
+        self._own = [self.folder / name for name in names]
+        self._optional = [self.folder / name for name in optional]
+        self.extra = Path(os.path.realpath(extra)) if extra else None
+        self._keeper = self.folder / keeper if keeper else None
+        self._figures = self.folder / SUBFOLDER if figures else None
+        self._foreseen = [self.folder / SUBFOLDER / name for name in figures]
+        self._inputs = inputs
+        self._staged: dict[Path, StagedFile] = {}
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> "Destination":
+        reserved = [*self._own, *self._optional, self._manifest, self.folder, self._figures]
+        if str(self.extra) in [os.path.realpath(path) for path in reserved if path]:
+            raise UsageError(f"{self.extra} is one of the run's own outputs. Choose another name.")
+        with ExitStack() as cleanup:
+            for folder in filter(
+                None, [self.extra and self.extra.parent, self.folder, self._figures]
+            ):
+                _prepare(folder, cleanup)
+            for target in self.written:
+                self._staged[target] = _stage(target, self._inputs, cleanup)
+            with writing(self.folder), folder_lock(self.folder):
+                self._refuse_foreign(self._earlier_outputs())
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._cleanup.close()
+
+    @property
+    def written(self) -> list[Path]:
+        return [*self._own, self._manifest, *([self.extra] if self.extra else [])]
+
+    def has(self, name: str) -> bool:
+        return self.folder / name in self._own
+
+    def md5(self, name: str) -> str:
+        with writing(self.folder), self._staged[self.folder / name].path.open("rb") as file:
+            return hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
+
+    def open(self, name: str) -> AbstractContextManager[IO[bytes]]:
+        return self._staged[self.folder / name].open()
+
+    def open_extra(self) -> AbstractContextManager[IO[bytes]]:
+        assert self.extra
+        return self._staged[self.extra].open()
+
+    def write_tables(self, name: str, tables: Iterable[pa.Table]) -> None:
+        with self.open(name) as sink:
+            write_parquet(tables, sink)
+
+    def write_text(self, name: str, text: str) -> None:
+        with self.open(name) as sink:
+            sink.write(text.encode(errors="replace"))
+
+    def write_figure(self, name: str, content: bytes) -> None:
+        """Some figures are named after what was found, so they are staged only now."""
+        assert self._figures
+        target = self._figures / name
+        self._own.append(target)
+        self._staged[target] = _stage(target, self._inputs, self._cleanup)
+        with self._staged[target].open() as sink:
+            sink.write(content)
+
+    def write_keeper(self, table: pa.Table) -> None:
+        """After every other file, since it lists the text files and figures."""
+        assert self._keeper
+        with writing(self.folder):
+            ledger = {
+                name: fingerprint(staged.path)
+                for name, staged in self._inside().items()
+                if not name.endswith((".parquet", ".html")) and staged.size()
+            }
+        with self._staged[self._keeper].open() as sink:
+            write_parquet([table], sink, {LEDGER: json.dumps(ledger)} if ledger else {})
+
+    def commit(self, manifest: dict[str, Any]) -> None:
+        """At no moment does the folder hold files of two runs, or a manifest without its files."""
+        sizes = {name: staged.size() for name, staged in self._inside().items()}
+        text = json.dumps(manifest | {"outputs": sizes}, indent=2, allow_nan=False)
+        self.write_text(self._manifest.name, text + "\n")
+        order = sorted(
+            self._staged, key=lambda path: (path == self._manifest, path != self._keeper)
+        )
+        with writing(self.folder), folder_lock(self.folder):
+            earlier = self._earlier_outputs()
+            self._refuse_foreign(earlier)
+            for staged in self._staged.values():
+                staged.size()  # a missing file must stop us while the earlier run is whole
+            for path in earlier:
+                if not _is_one_of(path, self._inputs):
+                    path.unlink()
+            for target in order:
+                self._staged[target].commit()
+            if any(path.parent == self.folder / SUBFOLDER for path in earlier):
+                _remove_if_empty(self.folder / SUBFOLDER)
+
+    def _inside(self) -> dict[str, StagedFile]:
+        """By their names in the manifest."""
+        inside = {str(path.relative_to(self.folder)): self._staged[path] for path in self._own}
+        if self.extra and self.extra.parent == self.folder.resolve():
+            inside[self.extra.name] = self._staged[self.extra]
+        return inside
+
+    def _earlier_outputs(self) -> list[Path]:
+        named = [path for path in self._own + self._optional if path.parent == self.folder]
+        return earlier_outputs(self._manifest, named, self._keeper)
+
+    def _refuse_foreign(self, earlier: list[Path]) -> None:
+        for path in [*self._own, *self._foreseen, self._manifest]:
+            if path not in earlier and path.exists() and path.stat().st_size > 0:
+                raise DataError(
+                    f"{path} was not written by repliscan, or has been changed since. "
+                    "Move it, or choose another --out."
+                )
+
+
+@contextmanager
+def single_file(path: str, inputs: Sequence[str]) -> Iterator[StagedFile]:
+    """One output, which replaces the named file if the block succeeds."""
+    with ExitStack() as cleanup:
+        target = Path(os.path.realpath(path))
+        _prepare(target.parent, cleanup)
+        staged = _stage(target, inputs, cleanup)
+        yield staged
+        staged.commit()
+
+
+def write_parquet(
+    tables: Iterable[pa.Table], sink: IO[bytes], more: dict[str, str] | None = None
+) -> None:
+    """`tables` are the pieces of one table, and there is at least one."""
+    metadata = {"format_version": str(FORMAT_VERSION), "repliscan_version": __version__}
+    with ExitStack() as stack:
+        writer = None
+        for table in tables:
+            writer = writer or stack.enter_context(
+                pq.ParquetWriter(
+                    sink,
+                    table.schema.with_metadata(metadata | (more or {})),
+                    compression="zstd",
+                    use_dictionary=[f.name for f in table.schema if f.type == pa.string()],
+                )
+            )
+            writer.write_table(table)
+
+
+def _prepare(folder: Path, cleanup: ExitStack) -> None:
+    with writing(folder):
+        for missing in reversed([own for own in (folder, *folder.parents) if not own.is_dir()]):
+            missing.mkdir(exist_ok=True)
+            cleanup.callback(_remove_if_empty, missing)
+        remove_abandoned(folder)
+
+
+def _stage(target: Path, inputs: Sequence[str], cleanup: ExitStack) -> StagedFile:
+    if _is_one_of(target, inputs):
+        raise UsageError(f"{target} is an input, and would be overwritten. Write somewhere else.")
+    with writing(target.parent):
+        if target.exists() and not target.is_file():
+            raise DataError(f"{target} is not a plain file. Give the name of a file to write.")
+        target.parent.mkdir(exist_ok=True)  # another run may have found it empty, and removed it
+    return cleanup.enter_context(closing(StagedFile(target)))
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _is_one_of(path: Path, inputs: Sequence[str]) -> bool:
+    if not os.path.exists(path):
+        return False
+    for name in (file for pattern in inputs for file in files_of(pattern)):
+        with suppress(OSError, ValueError):
+            if os.path.samestat(path.stat(), os.fstat(0) if name == "-" else os.stat(name)):
+                return True
+    return False

@@ -1,0 +1,243 @@
+"""What a run can be asked for, in groups by purpose.
+
+A group's docstring is its heading in --help. Its `check` refuses what is wrong without opening a
+file. These modules load before the command line is parsed, so they do not import numpy.
+"""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from repliscan.errors import UsageError
+from repliscan.option import PathLike, as_list, declared, flag_of, option
+from repliscan.output.output_options import OutputOptions
+from repliscan.stats.settings import MethodOptions, Settings
+from repliscan.sumstats.columns.roles import ROLES
+from repliscan.threads import available_cpus
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocusOptions:
+    """Loci and the background"""
+
+    regions: PathLike | None = option(
+        None, "Regions to use as loci, such as LD blocks.", "BED", is_input=True
+    )
+    window_kb: float = option(500, "The scale of a locus, and the width of default regions.", "KB")
+    ld_reference: PathLike | None = option(
+        None,
+        "A PLINK .bed/.bim/.fam panel, to merge loci in LD and give r². @ is the chromosome.",
+        "PREFIX",
+    )
+    clump_r2: float = option(0.1, "Loci are merged if their leads' r² is above this.", "R2")
+    background: PathLike = option(
+        "auto",
+        "The covariance of null z-scores: estimated, none, or a matrix of LDSC intercepts "
+        "with the studies' names.",
+        "auto|independent|FILE",
+        is_input=True,
+    )
+    ld_scores: PathLike | None = option(
+        None,
+        "LDSC's .l2.ldscore.gz file or folder; the background is then its intercepts.",
+        "PATH",
+        is_input=True,
+    )
+
+    @property
+    def window(self) -> int:
+        return round(self.window_kb * 1000)
+
+    def check(self) -> None:
+        if self.ld_scores and self.background != "auto":
+            raise UsageError("--ld-scores and --background both set the background. Keep one.")
+        if not 0 < self.clump_r2 <= 1:
+            raise UsageError(f"--clump-r2 is {self.clump_r2:g}. Give an r² above 0, up to 1.")
+        if self.clump_r2 != LocusOptions.clump_r2 and not self.ld_reference:
+            raise UsageError("--clump-r2 needs a panel. Add --ld-reference PREFIX.")
+        if not (math.isfinite(self.window_kb) and 0.001 <= self.window_kb <= 1e6):
+            raise UsageError(
+                f"--window-kb is {self.window_kb:g}. Give a width from 0.001 to 1,000,000."
+            )
+
+
+# One value for every study, or several as STUDY:VALUE or in a mapping.
+Scoped = float | str | Sequence[float | str] | Mapping[str, float | str] | None
+_MAX_AUTOSOMES = 95
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyOptions:
+    """Reading each study"""
+
+    columns: Sequence[str] | Mapping[str, str | int] = option(
+        (),
+        "Override detection; repeatable. COLUMN is a name or a position from 1. "
+        f"Roles: {', '.join(ROLES)}.",
+        "[STUDY:]ROLE=COLUMN",
+        flag="--column",
+    )
+    test: Scoped = option(
+        (),
+        "The model term, or the gene, whose rows are used.  [default: the SNP's own]",
+        "[STUDY:]NAME",
+    )
+    autosomes: int | None = option(
+        None, "How many the species has. Later numbers are X, Y and MT.  [default: detected]", "N"
+    )
+    min_maf: Scoped = option((), "Drop variants of lower minor allele frequency.", "[STUDY:]MAF")
+    min_info: Scoped = option((), "Drop variants of lower imputation quality.", "[STUDY:]INFO")
+    min_n: Scoped = option((), "Drop variants tested in fewer samples.", "[STUDY:]N")
+
+    def check(self) -> None:
+        if self.autosomes is not None and self.autosomes not in range(1, _MAX_AUTOSOMES + 1):
+            raise UsageError(f"--autosomes is {self.autosomes}. Give 1 to {_MAX_AUTOSOMES}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class JoinOptions:
+    """Joining the studies"""
+
+    names: Sequence[str] = option(
+        (), "A study's name; give it once per study, in order.", "NAME", flag="--name"
+    )
+    match: str = option("id", "Join by ID, or by position and alleles.", choices=("id", "position"))
+    strand: str = option(
+        "auto",
+        "Align A/T and C/G SNPs where the evidence allows, or take all as on one strand.",
+        choices=("auto", "forward"),
+    )
+    liftover: Sequence[str] | Mapping[str, PathLike] | PathLike = option(
+        (), "Move a study to another genome build with a UCSC chain; repeatable.", "STUDY:CHAIN"
+    )
+    variant_map: PathLike | None = option(
+        None,
+        "A .bim, .pvar or VCF that gives rows the rsID or the position they lack.",
+        "FILE",
+        is_input=True,
+    )
+    extract: PathLike | None = option(
+        None,
+        "Test only these variants or intervals. The list must not be chosen by p.",
+        "FILE",
+        is_input=True,
+    )
+    exclude: Sequence[PathLike] | PathLike = option(
+        (),
+        "Leave out of both the fit and the results: a range, a file of intervals or IDs, or the "
+        "classical MHC (6:28.5-33.5 Mb); repeatable.",
+        "CHR:START-END|FILE|mhc",
+        is_input=True,
+    )
+
+    @property
+    def exclusions(self) -> list[str]:
+        return [os.fspath(spec) for spec in as_list(self.exclude)]
+
+    @property
+    def liftovers(self) -> list[str]:
+        if isinstance(self.liftover, Mapping):
+            return [f"{study}:{os.fspath(path)}" for study, path in self.liftover.items()]
+        return [os.fspath(spec) for spec in as_list(self.liftover)]
+
+    @property
+    def chain_files(self) -> list[str]:
+        """Every path that a STUDY:CHAIN can mean, since either part may hold a colon."""
+        split = [spec.split(":") for spec in self.liftovers]
+        return [":".join(parts[k:]) for parts in split for k in range(len(parts))]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnnotationOptions:
+    """Annotation"""
+
+    genes: PathLike | None = option(
+        None,
+        "Genes on the studies' build: GTF, GFF3, BED, or UCSC's, MAGMA's or PLINK's list.",
+        "FILE",
+        is_input=True,
+    )
+    cytobands: PathLike | None = option(
+        None, "UCSC's cytoBand table, for names like 2p23.3.", "FILE", is_input=True
+    )
+    catalog: PathLike | None = option(
+        None,
+        "Known SNPs: the GWAS Catalog's download or export, or a list of IDs or positions.",
+        "FILE",
+        is_input=True,
+    )
+    traits: Sequence[str] = option(
+        (), "Keep catalog traits with this text; repeatable.", "TEXT", flag="--trait"
+    )
+
+    def check(self) -> None:
+        if self.traits and not self.catalog:
+            raise UsageError("--trait filters a catalog. Add --catalog FILE.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobOptions:
+    """The job"""
+
+    force: bool = option(False, "Turn a refusal on statistical grounds into a warning.")
+    threads: int | None = option(None, "CPUs to use.  [default: those the job was given]", "N")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(
+    MethodOptions,
+    LocusOptions,
+    StudyOptions,
+    JoinOptions,
+    AnnotationOptions,
+    OutputOptions,
+    JobOptions,
+):
+    @property
+    def side_files(self) -> list[str]:
+        inputs = (getattr(self, own.name) for own in fields(self) if declared(own).is_input)
+        return [os.fspath(path) for value in inputs for path in as_list(value)] + self.chain_files
+
+    @property
+    def option_needing_signs(self) -> str | None:
+        return _first(
+            {
+                "--level locus": self.level == "locus",
+                "--method signed": self.method == "signed",
+                "--ld-scores": self.ld_scores,
+                "--same-direction": self.same_direction,
+            }
+        )
+
+    @property
+    def option_needing_positions(self) -> str | None:
+        return _first(
+            {
+                f"--level {self.level}": self.level != "snp",
+                "--regions": self.regions,
+                "--ld-reference": self.ld_reference,
+            }
+        )
+
+    def settings(self, n_studies: int) -> Settings:
+        """Check everything that can be checked without opening a file."""
+        for own in fields(self):
+            choices, value = declared(own).choices, getattr(self, own.name)
+            if choices and value != own.default and value not in choices:
+                raise UsageError(f"{flag_of(own)} is {value!r}. Give {' or '.join(choices)}.")
+        chosen = {own.name: getattr(self, own.name) for own in fields(MethodOptions)}
+        threads = available_cpus() if self.threads is None else self.threads
+        settings = Settings(n_studies, threads, **chosen).resolved()
+        for group in GROUPS:
+            if "check" in vars(group):
+                group.check(self)
+        return settings
+
+
+GROUPS: tuple[Any, ...] = Options.__bases__
+
+
+def _first(given: dict[str, object]) -> str | None:
+    return next((flag for flag in given if given[flag]), None)

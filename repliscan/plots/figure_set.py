@@ -1,0 +1,62 @@
+"""Every figure of a run, as files."""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from repliscan.charts.chart import overview_names
+from repliscan.charts.genome_axis import locus_label
+from repliscan.errors import UsageError
+from repliscan.findings.tables import Drawable, Tables
+from repliscan.plots import drawn_from, page
+from repliscan.plots.effect_pairs import effects
+from repliscan.plots.leads import forest
+from repliscan.plots.locus import regional
+from repliscan.plots.manhattan import miami
+from repliscan.plots.quantiles import qq
+from repliscan.version import GENERATOR_MARK
+
+TOP_LOCI = 10
+_MOST_BYTES = 2_000_000
+# Text with a superscript names one font, and would turn to Times on a machine that lacks it.
+_LONE_FONT = re.compile(rb"""(<tspan [^>]*'[^'>]+')(?=")""")
+# No dates, so that one result always gives the same bytes.
+_METADATA: dict[str, dict[str, Any]] = {
+    "pdf": {"Creator": GENERATOR_MARK, "CreationDate": None},
+    "png": {"Software": GENERATOR_MARK},
+    "svg": {"Creator": GENERATOR_MARK, "Date": None},
+}
+
+
+def figure_files(result: Drawable, format: str) -> Iterator[tuple[str, bytes]]:
+    """The name and content of each file. A figure with nothing to draw says why."""
+    if format not in _METADATA:
+        raise UsageError(f"Unknown figure format {format!r}. Choose from {', '.join(_METADATA)}.")
+    for name, figure in _figures(drawn_from.tables_of(result)):
+        yield f"{name}.{format}", _saved(figure, format)
+
+
+def _figures(tables: Tables) -> Iterator[tuple[str, Figure]]:
+    names = overview_names(len(tables.findings.joined.studies))
+    for name, draw in zip(names, (miami, qq, forest, effects), strict=True):
+        yield name, draw(tables)
+    for rank, lead in enumerate(tables.loci.slice(0, TOP_LOCI).to_pylist(), 1):
+        words = re.findall(r"[A-Za-z0-9]+(?:-[A-Za-z0-9]+)*", locus_label(lead))
+        yield "_".join([f"regional_{rank:02}", *words]), regional(tables, rank)
+
+
+@page.styled()
+def _saved(figure: Figure, format: str) -> bytes:
+    dpi = page.DPI
+    while True:
+        sink = io.BytesIO()
+        figure.savefig(sink, format=format, dpi=dpi, metadata=_METADATA[format])
+        content = sink.getvalue()
+        if format == "svg":
+            content = _LONE_FONT.sub(rb"\1, Arial, sans-serif", content)
+        if len(content) < _MOST_BYTES or dpi < 100:
+            return content
+        dpi = dpi * 2 // 3

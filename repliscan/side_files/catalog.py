@@ -1,0 +1,142 @@
+"""Known associations: the GWAS Catalog's download or website export, or the user's own list."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repliscan.errors import DataError, UsageError
+from repliscan.genome.builds import GRCH38
+from repliscan.genome.identifiers import SITE, TEXT
+from repliscan.genome.intervals import Interval
+from repliscan.side_files.described import SideFile
+from repliscan.side_files.interval_files import intervals_of
+from repliscan.side_files.interval_layouts import interval_layout
+from repliscan.side_files.side_columns import chromosomes, named, not_understood, open_table
+from repliscan.side_files.variant_lists import (
+    WANTED,
+    VariantList,
+    entries,
+    evident_ids,
+    variant_layout,
+    variants_in,
+    variants_of,
+)
+from repliscan.sumstats.columns.synonyms import generic
+from repliscan.sumstats.metadata import build_named_in
+from repliscan.tabular.numbers import is_missing
+from repliscan.tabular.side_table import Rows, SideTable
+
+_OPTION = "--catalog"
+_SEVERAL = re.compile(r"\s*[;,|]\s*|\s+x\s+")  # a haplotype, or an interaction
+_RISK_ALLELE = re.compile(r"-(<b>)?([A-Z]+|\?)(</b>)?$", re.I)
+_SITE = re.compile(r"(\w+):(\d+)")
+
+Entry = tuple[str, str, str, int]  # ID, its ID after dbSNP's merges, chromosome, position or 0
+
+
+@dataclass(frozen=True)
+class Catalog:
+    variants: VariantList
+    build: str | None = None  # of its positions; with none they are taken to be the studies'
+    is_published: bool = False  # the Catalog's own, whose positions need the build confirmed
+    loci: list[Interval] = field(default_factory=list)  # a file of intervals, in place of variants
+
+    @property
+    def path(self) -> str:
+        return self.variants.described.path
+
+
+def read_catalog(path: str, traits: Sequence[str]) -> Catalog:
+    with open_table(path) as table:
+        if traits and not named(table, "trait"):
+            raise UsageError(
+                f"--trait needs a column of traits, and {table.label} has none. "
+                "Give the GWAS Catalog's download, or leave --trait out."
+            )
+        if published := _published_columns(table):
+            return Catalog(_published(table, *published, traits), GRCH38, is_published=True)
+        layout, spans = variant_layout(table), interval_layout(table)
+        if layout and (not spans or named(table, "pos") or traits):
+            rows = _of_traits(table, layout.columns, layout.ids[:1] or layout.site, traits)
+            stated = build_named_in(" ".join(table.names[k] for k in layout.columns))
+            return Catalog(variants_of(table, layout, _OPTION, rows), stated)
+        if not spans or traits:
+            raise not_understood(table, "SNPs", f"the GWAS Catalog's associations, or {WANTED}")
+        ids = evident_ids(table)
+        file = intervals_of(table, spans, _OPTION, ids)
+        variants = variants_in(file, ids)
+        return Catalog(variants, loci=[] if variants.pos.all() else file.intervals)
+
+
+def _published_columns(table: SideTable) -> tuple[str, list[int | None]] | None:
+    """What the Catalog's file is, and its columns of IDs, current IDs, chromosomes and places."""
+    at = {generic(name): k for k, name in enumerate(table.names)} if table.has_header else {}
+    if "snps" in at and at.keys() & {"chrid", "diseasetrait", "mappedtrait"}:
+        return "download", [at.get(name) for name in ("snps", "snpidcurrent", "chrid", "chrpos")]
+    if "variantandriskallele" in at:
+        return "website export", [at["variantandriskallele"], None, None, at.get("location")]
+    if "riskallele" in at and at.keys() & {"locations", "efotraits", "accessionid"}:
+        return "website export", [at["riskallele"], None, None, at.get("locations")]
+    return None
+
+
+def _published(
+    table: SideTable, kind: str, columns: list[int | None], traits: Sequence[str]
+) -> VariantList:
+    used = [k for k in columns if k is not None]
+    rows = _of_traits(table, used, [k for k in columns[:1] if k is not None], traits)
+    cells = ([""] * len(rows) if k is None else rows[k].to_pylist() for k in columns)
+    found = {entry for row in set(zip(*cells, strict=True)) for entry in _entries(kind, *row)}
+    if not found:
+        raise DataError(f"{table.label} has no SNPs. Download it again.")
+    ids, current, chrom, pos = zip(*sorted(found), strict=True)
+    keys = entries([pa.array(ids), pa.array(current)], None)[0]
+    # An ID such as chr1:123 is copied from the paper, on whichever build that used.
+    keys[(keys >= SITE) & (keys < TEXT)] = 0
+    read_as = f"the GWAS Catalog's {kind} ({table.name_columns(used)})"
+    described = SideFile(_OPTION, table.label, read_as, len(found), None)
+    return VariantList(keys, chromosomes(pa.array(chrom)), np.array(pos), described, [])
+
+
+def _entries(kind: str, snps: str, current: str, chroms: str, places: str) -> Iterator[Entry]:
+    ids = _SEVERAL.split(snps)
+    if kind == "download":
+        texts = list(zip(_SEVERAL.split(chroms), _SEVERAL.split(places), strict=False))
+    else:
+        ids, texts = [_RISK_ALLELE.sub("", snp) for snp in ids], _SITE.findall(places)
+    sites = [(c, int(at)) if re.fullmatch(r"\d{1,9}", at, re.A) else ("", 0) for c, at in texts]
+    if len(ids) != len(sites) or (len(ids) > 1 and kind != "download"):
+        # Which site is whose is not certain, so each stands alone.
+        yield from (("", "", *site) for site in sites if site[1])
+        sites = [("", 0)] * len(ids)
+    number = current.removesuffix(".0")
+    merged = f"rs{number}" if len(ids) == 1 and number.isdecimal() else ""
+    for snp, site in zip(ids, sites, strict=True):
+        if site[1] or not is_missing(snp):
+            yield snp, merged * (merged != snp), *site
+
+
+def _of_traits(
+    table: SideTable, columns: list[int], needed: Sequence[int], traits: Sequence[str]
+) -> Rows:
+    if not traits:
+        return table.read(columns, needed)
+    described = named(table, "trait")
+    parts = []
+    for rows in table.batches([*columns, *described], needed):
+        keep = [
+            pc.match_substring(rows[k], trait, ignore_case=True)
+            for k in described
+            for trait in traits
+        ]
+        parts.append(rows.where(np.logical_or.reduce(keep)))
+    if not any(map(len, parts)):
+        raise DataError(
+            f"{table.label} has no trait that contains {' or '.join(map(repr, traits))}. "
+            "Check the file and --trait."
+        )
+    return table.joined(parts, columns)

@@ -1,0 +1,206 @@
+"""Genes, and their assembly from the transcripts that some files give in their place."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repliscan.arrays import Ints
+from repliscan.genome.intervals import Interval
+from repliscan.side_files.side_columns import chromosome_spelling, is_whole, mostly, positions
+from repliscan.tabular.side_table import Rows, SideTable
+from repliscan.tabular.spans import is_true
+
+
+@dataclass(frozen=True)
+class Gene(Interval):
+    coding: bool = False  # known to code for a protein
+    # (exons, 2): of all its transcripts, overlaps and all. Empty where the file has none.
+    exon_bounds: Ints = field(default_factory=lambda: np.zeros((0, 2), int), compare=False)
+
+    @property
+    def exons(self) -> list[tuple[int, int]]:
+        """Merged and in order, from 1 and inclusive."""
+        merged: list[tuple[int, int]] = []
+        for start, end in sorted(self.exon_bounds.tolist()):
+            if merged and start <= merged[-1][1] + 1:
+                merged[-1] = merged[-1][0], max(merged[-1][1], end)
+            else:
+                merged.append((start, end))
+        return merged
+
+
+def merge_transcripts(transcripts: Iterable[Gene]) -> list[Gene]:
+    """Overlapping ones of one name are a gene. Distant copies of a name stay apart."""
+    genes: list[Gene] = []
+    ordered = sorted(transcripts, key=lambda own: (own.chrom, own.name, own.strand, own.start))
+    for _, namesakes in groupby(ordered, lambda own: (own.chrom, own.name, own.strand)):
+        genes.append(next(namesakes))
+        for own in namesakes:  # noqa: B031 (the rest of the group)
+            last = genes[-1]
+            if own.start > last.end:
+                genes.append(own)
+            else:
+                genes[-1] = replace(
+                    last,
+                    end=max(last.end, own.end),
+                    coding=last.coding or own.coding,
+                    exon_bounds=np.concatenate([last.exon_bounds, own.exon_bounds]),
+                )
+    return genes
+
+
+# Genes from GTF and GFF3. Both count from 1 and include the end.
+
+_SEQUENCE, _TYPE, _START, _END, _STRAND, _ATTRIBUTES = _COLUMNS = 0, 2, 3, 4, 6, 8
+_NAME_KEYS = ("gene_name", "gene_symbol", "Name", "gene", "gene_id", "ID")
+_PART_NAME_KEYS = ("gene_name", "gene_symbol", "gene", "gene_id")  # their Name is not the gene's
+_LONGEST_INTRON = 2_000_000
+
+
+def is_gff(table: SideTable) -> bool:
+    return (
+        len(table.names) >= 9
+        and all(mostly(table, k, is_whole) for k in (_START, _END))
+        and not mostly(table, _TYPE, is_whole)
+        and mostly(table, _ATTRIBUTES, lambda cell: "=" in cell or " " in cell)
+    )
+
+
+def read_gff(table: SideTable) -> tuple[list[Gene], str]:
+    """The genes, and which rows gave them. The file is streamed, since most of it is attributes."""
+    genes: list[pa.Table] = []
+    parts: list[pa.Table] = []
+    renamed: dict[str, str] = {}
+    for rows in table.batches(_COLUMNS, needed=_COLUMNS):
+        renamed |= _chromosomes_of_accessions(rows)
+        own = rows.where(pc.ends_with(rows[_TYPE], "gene"))
+        if len(own):
+            genes.append(_features(own, _NAME_KEYS))
+        # Beside gene rows, the others only add exons.
+        wanted = "^exon$|RNA$|transcript$|_segment$" + ("" if genes else "|^CDS$")
+        own = rows.where(pc.match_substring_regex(rows[_TYPE], wanted))
+        if len(own):
+            parts.append(_features(own, () if genes else _PART_NAME_KEYS))
+    if genes:
+        found, source = _from_gene_rows(pa.concat_tables(genes), parts), "gene rows"
+    else:
+        found = _from_parts(pa.concat_tables(parts)) if parts else []
+        source = "transcripts and exons, merged where one name overlaps"
+    spelled = {own: chromosome_spelling(renamed.get(own, own)) for own in {g.chrom for g in found}}
+    return [replace(gene, chrom=spelled[gene.chrom]) for gene in found], source
+
+
+def _attribute(rows: Rows, *keys: str) -> pa.Array:
+    """Of the first key that each row has; null with none."""
+    found = pa.nulls(len(rows), pa.string())
+    for key in keys:
+        if found.null_count and pc.any(pc.match_substring(rows[_ATTRIBUTES], key)).as_py():
+            pattern = rf'(?:^|;)[ \xa0]*{key}(?:[ \xa0]+"?| *=)(?P<value>[^";]+)'
+            values = pc.struct_field(pc.extract_regex(rows[_ATTRIBUTES], pattern), "value")
+            found = pc.coalesce(found, pc.utf8_trim_whitespace(values))
+    return found
+
+
+def _features(rows: Rows, name_keys: tuple[str, ...]) -> pa.Table:
+    """`id` and `parent` are GFF3's. In GTF, both are the gene's ID."""
+    start, end = positions(rows, _START), positions(rows, _END)
+    if (bad := (start < 0) | (end < start)).any():
+        problem = "the feature has no start, or ends before it. Mend or remove the line."
+        raise rows.error(int(bad.argmax()), problem)
+    is_gtf = not pc.any(pc.match_substring_regex(rows[_ATTRIBUTES][:20], r"^\w+=")).as_py()
+    parent = _attribute(rows, "gene_id" if is_gtf else "Parent")
+    coding = pc.match_substring(rows[_ATTRIBUTES], "protein_coding")
+    return pa.table(
+        {
+            "chrom": rows[_SEQUENCE],
+            "start": start,
+            "end": end,
+            "name": _attribute(rows, *name_keys),
+            "strand": rows[_STRAND],
+            "coding": pc.or_(coding, pc.is_in(rows[_TYPE], pa.array(["CDS", "mRNA"]))),
+            "is_exon": pc.equal(rows[_TYPE], "exon"),
+            "is_whole": pc.invert(pc.is_in(rows[_TYPE], pa.array(["CDS", "exon"]))),
+            "id": parent if is_gtf else _attribute(rows, "ID"),
+            "parent": parent,
+            "transcript": _attribute(rows, *["transcript_id"] * bool(name_keys and is_gtf)),
+        }
+    )
+
+
+def _chromosomes_of_accessions(rows: Rows) -> dict[str, str]:
+    """RefSeq opens each sequence with a row that says which chromosome it is, in any species."""
+    own = rows.where(pc.equal(rows[_TYPE], "region"))
+    columns = (own[_SEQUENCE], _attribute(own, "genome"), _attribute(own, "chromosome"))
+    return {
+        accession: name if genome == "chromosome" else "MT"
+        for accession, genome, name in zip(*(c.to_pylist() for c in columns), strict=True)
+        if genome == "mitochondrion" or (genome == "chromosome" and name)
+    }
+
+
+def _from_gene_rows(genes: pa.Table, parts: list[pa.Table]) -> list[Gene]:
+    owner, bounds = np.zeros(0, int), np.zeros((0, 2), int)
+    if parts:
+        rest = pa.concat_tables(parts)
+        exons, transcripts = rest.filter(rest["is_exon"]), rest.filter(rest["is_whole"])
+        through = transcripts["parent"].take(_find(exons, exons["parent"], transcripts))
+        found = _find(exons, pc.coalesce(through, exons["parent"]), genes)
+        owner, bounds = found.fill_null(-1).to_numpy(), _bounds(exons)
+    order = np.argsort(owner, kind="stable")
+    cuts = np.searchsorted(owner[order], np.arange(len(genes) + 1))
+    return _genes(genes, np.split(bounds[order], cuts)[1:-1])
+
+
+def _find(features: pa.Table, ids: pa.ChunkedArray, among: pa.Table) -> pa.ChunkedArray:
+    """X and Y can share an ID, so the sequence is part of it."""
+    wanted, offered = (
+        pc.binary_join_element_wise(table["chrom"], own, " ")
+        for table, own in ((features, ids), (among, among["id"]))
+    )
+    return pc.index_in(wanted, offered.combine_chunks(), skip_nulls=True)
+
+
+def _from_parts(parts: pa.Table) -> list[Gene]:
+    """UCSC's GTFs have no gene rows, and give distant copies of a gene one gene_id."""
+    parts = parts.filter(parts["name"].is_valid())
+    if not len(parts):
+        return []
+    transcript = pc.coalesce(
+        parts["transcript"], pc.if_else(parts["is_whole"], parts["id"], parts["parent"]), ""
+    )
+    key = pc.binary_join_element_wise(
+        parts["chrom"], parts["name"], parts["strand"], transcript, " "
+    )
+    group = key.combine_chunks().dictionary_encode().indices.to_numpy().astype(np.int64)
+    order = np.lexsort((parts["start"].to_numpy(), group))
+    parts, group = parts.take(order), group[order] << 34
+    bounds = _bounds(parts)
+    reach = np.maximum.accumulate(group + bounds[:, 1])
+    # A transcript's row spans all of it, so a second such row beyond it is another copy.
+    allowed = np.where(is_true(parts["is_whole"].combine_chunks()), 0, _LONGEST_INTRON)
+    firsts = np.flatnonzero(np.r_[True, (group + bounds[:, 0])[1:] - reach[:-1] > allowed[1:]])
+    is_exon = is_true(parts["is_exon"].combine_chunks())
+    spans = parts.select(["chrom", "start", "name", "strand"]).take(firsts)
+    spans = spans.append_column("end", [np.maximum.reduceat(bounds[:, 1], firsts)])
+    coding = np.logical_or.reduceat(is_true(parts["coding"].combine_chunks()), firsts)
+    exons = np.split(bounds[is_exon], np.r_[0, np.cumsum(is_exon)][firsts[1:]])
+    return merge_transcripts(_genes(spans.append_column("coding", [coding]), exons))
+
+
+def _bounds(features: pa.Table) -> Ints:
+    return np.column_stack([features[name].to_numpy() for name in ("start", "end")])
+
+
+def _genes(features: pa.Table, exons: list[Ints]) -> list[Gene]:
+    columns = (
+        features[n].to_pylist() for n in ("chrom", "start", "end", "name", "strand", "coding")
+    )
+    return [
+        Gene(chrom, start, end, unquote(name or ""), strand * (strand in ("+", "-")), coding, own)
+        for chrom, start, end, name, strand, coding, own in zip(*columns, exons, strict=True)
+    ]

@@ -1,0 +1,182 @@
+"""Which columns of a side file hold what: by the header where it tells, by content where not."""
+
+import re
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repliscan.arrays import Bools, Ints
+from repliscan.errors import Caution, DataError
+from repliscan.genome.lexicon import chromosome_name
+from repliscan.sumstats.columns.synonyms import generic
+from repliscan.tabular.numbers import is_missing, is_number
+from repliscan.tabular.side_table import Rows, SideExpectation, SideTable, open_side_table
+from repliscan.tabular.spans import is_true
+
+LAST_POSITION = 2**32 - 1
+
+
+# Folded names, the most telling first.
+_NAMES = {
+    "id": "rsid rsids rs rsnumber rsnum rsname dbsnp dbsnpid dbsnprsid snp snps snpid snpname "
+    "leadsnp leadsnps indexsnp topsnp sentinelsnp leadvariant indexvariant markername marker "
+    "markerid variantid varid variant variants variantname uniqid uniqueid cptid chrpos chrposid "
+    "predictor id",
+    "chrom": "chr chrom chromosome chrid chrname chromosomename chrnum chromosomescaffoldname "
+    "seqnames seqname seqid contig",
+    "pos": "pos bp position basepairlocation basepair bppos posbp positionbp physpos ps genpos "
+    "chrpos chrposition chromosomeposition",
+    "start": "chromstart txstart start startbp bpstart startpos posstart startposition genestart "
+    "genestartbp regionstart locusstart blockstart begin beg from bp1 pos1 left",
+    "end": "chromend txend end stop endbp stopbp bpend endpos stoppos posend endposition "
+    "stopposition geneend geneendbp genestop regionend locusend blockend to bp2 pos2 right",
+    "name": "genesymbol symbol hgncsymbol genename externalgenename name2 gene name geneid "
+    "genestableid ensemblgeneid band loc locus region block id",
+    "strand": "strand",
+    "type": "genetype genebiotype biotype",
+    "trait": "diseasetrait mappedtrait traitname efotraits reportedtrait trait traits phenotype",
+    "site": "locations location",
+}
+NAMES = {role: names.split() for role, names in _NAMES.items()}
+_ALL_NAMES = {name for names in NAMES.values() for name in names}
+_ALL_NAMES |= {"riskallele", "variantandriskallele"}
+
+_WHOLE = r"\d+(?:\.0*)?|\d(?:\.\d+)?[eE]\+?\d+|[1-9]\d{0,2}(?:[,.'’ \xa0\u202f]\d{3})+"
+_SHORT_CHROMOSOME = (
+    r"(?:chr(?:om(?:osome)?)?[_ ]?)?(?:0?[1-9]\d?(?:\.0)?|0?[XY]|[WZM]|MT|XY|PAR[12])"
+)
+_CHROMOSOME = re.compile(rf"(?i){_SHORT_CHROMOSOME}|chr\w+|N[CTW]_\d+\.\d+")
+FOOTNOTE = "[*†‡§¶#]+"
+_RSID = rf"rs\d+(?:[-:_(][^\s,;|]*|{FOOTNOTE})?"  # perhaps with alleles
+_VARIANT = re.compile(
+    rf"(?i){_RSID}(?:(?: ?[;,|] ?| x ){_RSID})*|{_SHORT_CHROMOSOME}[:_-]\d+(?:[:_/|-]\D.*)?"
+)
+RANGE = re.compile(r"([^:\s]+):\s*([\d,_]*\d)\s*(?:-|–|\.\.)\s*([\d,_]*\d)", re.A)
+
+
+def plain_name(name: str) -> str:
+    """Folded, and without the prefix of UCSC's Table Browser, as in hg19.knownGene.chrom."""
+    return generic(re.sub(r"^#?[A-Za-z]+\d+\.\w+\.(?=\w+$)", "", name))
+
+
+def is_variant(cell: str) -> bool:
+    """An rsID, or chr:pos in any spelling."""
+    return bool(_VARIANT.fullmatch(cell))
+
+
+def is_chromosome(cell: str) -> bool:
+    return bool(_CHROMOSOME.fullmatch(cell))
+
+
+def is_whole(cell: str) -> bool:
+    return bool(re.fullmatch(_WHOLE, cell))
+
+
+def is_range(cell: str) -> bool:
+    return bool(RANGE.fullmatch(cell))
+
+
+def is_strand(cell: str) -> bool:
+    return cell in ("+", "-")
+
+
+def open_table(path: str) -> AbstractContextManager[SideTable]:
+    expected = SideExpectation(
+        lambda cell: plain_name(cell) in _ALL_NAMES,
+        lambda cell: is_number(cell) or is_whole(cell) or is_variant(cell) or is_range(cell),
+        ragged=True,
+        remarks=("track ", "track\t", "browser ", "browser\t", "```"),
+        last_line=b"##FASTA",
+    )
+    return open_side_table(path, expected)
+
+
+def named(table: SideTable, role: str) -> list[int]:
+    """The columns whose names suit a role, the most telling first."""
+    folded = [plain_name(name) for name in table.names] if table.has_header else []
+    return [k for name in NAMES[role] for k, own in enumerate(folded) if own == name]
+
+
+def only_named(table: SideTable, role: str) -> int | None:
+    """Two columns of one name, such as pos_b37 and pos_b38, leave no way to choose."""
+    found = named(table, role)
+    same = [k for k in found if plain_name(table.names[k]) == plain_name(table.names[found[0]])]
+    if len(same) > 1 and any(len({row[k] for k in same}) > 1 for row in table.sample):
+        raise DataError(
+            f"{table.label} has the {table.name_columns(same)}, which differ. "
+            "Remove all but the one that fits the studies."
+        )
+    return found[0] if found else None
+
+
+def share(table: SideTable, column: int, test: Callable[[str], bool]) -> float:
+    """Of a column's first cells that are not missing, the part that passes."""
+    if column >= len(table.names):
+        return 0
+    cells = [
+        row[column] for row in table.sample if test(row[column]) or not is_missing(row[column])
+    ]
+    return sum(map(test, cells)) / max(len(cells), 1)
+
+
+def mostly(table: SideTable, column: int, test: Callable[[str], bool]) -> bool:
+    """Half will do, so that a bad cell is then refused by its line."""
+    return share(table, column, test) >= 0.5
+
+
+def positions(rows: Rows, column: int) -> Ints:
+    """-1 where missing."""
+    _refuse_other_units(rows, column)
+    with np.errstate(invalid="ignore"):
+        values = rows.numbers(column, whole=True)
+    missing = np.isnan(values)
+    values = np.where(missing, 0, values)
+    if (bad := (values < 0) | ~np.isfinite(values) | (np.floor(values) != values)).any():
+        raise rows.bad_cell(int(bad.argmax()), column, "which is no position. Give whole bases.")
+    return np.where(missing, -1, np.minimum(values, LAST_POSITION)).astype(np.int64)
+
+
+def _refuse_other_units(rows: Rows, column: int) -> None:
+    """25.500 may be bases with their thousands marked, or megabases."""
+    if len(rows) and re.search(r"(?i)(\b|_)[km]bp?\b", rows.names[column]):
+        raise rows.bad_cell(0, column, "which is not in bases. Give whole bases.")
+    if pc.any(pc.match_substring(rows[column], ".")).as_py():
+        doubtful, telling = (
+            is_true(pc.match_substring_regex(rows[column], pattern))
+            for pattern in (r"^[1-9]\d{0,2}\.\d{3}$", r"\d{4}\.|\.\d{3}\.")
+        )
+        if doubtful.any() and not telling.any():
+            problem = "which can be read in two ways. Give whole bases, with no point."
+            raise rows.bad_cell(int(doubtful.argmax()), column, problem)
+
+
+def chromosomes(cells: pa.Array) -> pa.DictionaryArray:
+    coded = pc.dictionary_encode(cells)
+    names = [chromosome_spelling(text) for text in coded.dictionary.to_pylist()]
+    return pa.DictionaryArray.from_arrays(coded.indices, pa.array(names, pa.string()))
+
+
+def chromosome_spelling(text: str) -> str:
+    """Tidied, but a number stays one: only the studies can tell whether 23 is X."""
+    number = re.fullmatch(r"(?i)(?:chr(?:om(?:osome)?)?[_ ]?)?0*([1-9]\d*)(?:\.0+)?", text)
+    return number[1] if number else chromosome_name(text)
+
+
+def skipped_rows(rows: Rows, skipped: Bools, lacking: str) -> list[Caution]:
+    if not skipped.any():
+        return []
+    message = (
+        f"{rows.label}: skipped {skipped.sum():,} of {len(rows):,} rows for having no {lacking}; "
+        f"the first is line {rows.lines[skipped][0]}. Fill them in to use them."
+    )
+    return [Caution("side_rows_skipped", message)]
+
+
+def not_understood(table: SideTable, entries: str, wanted: str) -> DataError:
+    if not table.sample:
+        return DataError(f"{table.label} has no {entries}. Give {wanted}.")
+    first = " ".join(table.names if table.has_header else table.sample[0]).strip()
+    return DataError(f"{table.label} is not understood: it begins {first[:80]!r}. Give {wanted}.")

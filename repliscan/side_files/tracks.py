@@ -1,0 +1,110 @@
+"""Named intervals from the user's files: genes and cytobands."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from repliscan.arrays import Ints
+from repliscan.errors import Caution, DataError
+from repliscan.genome.builds import build_that_fits
+from repliscan.genome.intervals import Interval
+from repliscan.side_files.described import SideFile
+from repliscan.side_files.genes import Gene, is_gff, merge_transcripts, read_gff
+from repliscan.side_files.interval_files import IntervalFile, intervals_of
+from repliscan.side_files.interval_layouts import IntervalLayout, interval_layout
+from repliscan.side_files.side_columns import mostly, not_understood, open_table, skipped_rows
+from repliscan.sumstats.metadata import build_named_in
+from repliscan.tabular.side_table import SideTable
+
+_GENE_FILES = "GTF, GFF3, four-column BED, or a table with columns named chr, start, end and gene"
+_BAND = re.compile(r"(\d*|[XY])[pq][A-Z\d.]*")
+_STAIN = re.compile(r"g(neg|pos\d*|var)|acen|stalk")
+
+
+@dataclass(frozen=True)
+class Track:
+    intervals: Sequence[Interval]
+    build: str | None
+    described: SideFile
+    cautions: list[Caution]
+
+    @property
+    def path(self) -> str:
+        return self.described.path
+
+
+def read_genes(path: str) -> Track:
+    cautions: list[Caution] = []
+    with open_table(path) as table:
+        if is_gff(table):
+            genes, source = read_gff(table)
+            read_as = f"GTF or GFF3 ({source}; starts count from 1)"
+        elif layout := interval_layout(table):
+            file = intervals_of(table, layout, "--genes", (*layout.coding, *layout.exons))
+            genes = merge_transcripts(_transcripts(file, layout))
+            nameless = np.array([not interval.name for interval in file.intervals])
+            cautions = file.cautions + skipped_rows(file.rows, nameless, "name")
+            read_as = file.described.read_as
+        else:
+            raise not_understood(table, "genes", _GENE_FILES)
+    genes = [gene for gene in genes if gene.name]
+    if not genes:
+        raise DataError(f"{table.label} does not name its genes. Give {_GENE_FILES}.")
+    described = SideFile("--genes", table.label, read_as, len(genes), None)
+    return Track(genes, _build(table, genes), described, cautions)
+
+
+def read_cytobands(path: str) -> Track:
+    """UCSC's cytoBand table is BED, with the band (p23.3) as the name and then its stain."""
+    wanted = "UCSC's cytoBand.txt"
+    with open_table(path) as table:
+        if not (layout := interval_layout(table)):
+            raise not_understood(table, "bands", wanted)
+        file = intervals_of(table, layout, "--cytobands")
+    bands = [band for band in file.intervals if band.name]
+    is_stained = mostly(table, 4, lambda cell: bool(_STAIN.fullmatch(cell)))
+    if not bands or not (is_stained or any(_BAND.fullmatch(band.name) for band in bands)):
+        raise DataError(f"{table.label} does not name its bands. Give {wanted}.")
+    bands = [
+        band
+        if re.match(r"(\d+|[XY])[pq]", band.name)
+        else replace(band, name=band.chrom + band.name)
+        for band in bands
+    ]
+    described = replace(file.described, entries=len(bands))
+    return Track(bands, _build(table, bands), described, file.cautions)
+
+
+def _transcripts(file: IntervalFile, layout: IntervalLayout) -> Iterator[Gene]:
+    coding, exons = (
+        [file.rows[k].to_pylist() for k in columns] for columns in (layout.coding, layout.exons)
+    )
+    for row, own in enumerate(file.intervals):
+        marks = [column[row] for column in coding]
+        is_coding = marks == ["protein_coding"] or len(set(marks)) == 2
+        bounds = _exons([column[row] for column in exons], own.start if layout.kind == "BED" else 0)
+        yield Gene(own.chrom, own.start, own.end, own.name, own.strand, is_coding, bounds)
+
+
+def _exons(lists: list[str], bed_start: int) -> Ints:
+    """They are only drawn, so lists that a spreadsheet has spoiled are passed over."""
+    numbers = [cell.rstrip(",").split(",") for cell in lists]
+    is_sound = lists and all(re.fullmatch(r"\d{1,10}(,\d{1,10})*,?", cell, re.A) for cell in lists)
+    if not is_sound or len(numbers[0]) != len(numbers[1]):
+        return np.zeros((0, 2), int)
+    first, second = np.array(numbers, int)
+    if bed_start:
+        return np.column_stack([first, first + second - 1]) + bed_start
+    return np.column_stack([first + 1, second])
+
+
+def _build(table: SideTable, intervals: Sequence[Interval]) -> str | None:
+    last: dict[str, int] = {}
+    for interval in intervals:
+        last[interval.chrom] = max(last.get(interval.chrom, 0), interval.end)
+    stated = build_named_in("\n".join(table.preamble))
+    name = Path(table.label).name.replace("lift37", ".b37")  # as GENCODE marks it
+    return stated or build_that_fits(last) or build_named_in(name)

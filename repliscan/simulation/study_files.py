@@ -1,0 +1,254 @@
+"""Simulated studies as GWAS-SSF tables, with the truth beside them."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+from scipy.special import ndtr
+
+from repliscan.arrays import Floats, Ints, slices
+from repliscan.errors import UsageError
+from repliscan.genome.sites import CHROMOSOME_SHIFT, position_of
+from repliscan.output.store.publish import Destination
+from repliscan.simulation.causal import CausalScenario
+from repliscan.simulation.gwas import BlockMap, GwasDesign, lay_out
+from repliscan.simulation.linked import LinkedGenome
+from repliscan.simulation.sample import two_sided_p
+from repliscan.simulation.scenario import BLOCK_SIZE, Scenario, by_size
+from repliscan.simulation.suites import SPARSE, SPARSE_DEPENDENT, THREE_STUDIES
+
+_PAPER_DESIGNS = {
+    "independent": SPARSE,
+    "dependent": SPARSE_DEPENDENT,
+    "three-study": THREE_STUDIES,
+}
+Model = Scenario | GwasDesign | CausalScenario
+_LD_BLOCK = 50
+_UNUSED_RS_NUMBERS = 3_000_000_000
+_MOST_STUDIES = 20  # ξ has 2ⁿ entries
+_BASES = pa.array(list("ACGT"))
+_ABSENT_SHARE, _SWAPPED_SHARE = 0.05, 0.3
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """None takes the design's own value."""
+
+    design: str = "gwas"
+    snps: int = 10_000
+    studies: int | None = None
+    xi: tuple[float, ...] | None = None
+    mu: tuple[float, ...] | None = None
+    rho: float | None = None
+    shared_samples: float = 0.0
+    seed: int = 1
+    effect_correlation: float | None = None
+    ld_reference: tuple[str, ...] = ()
+
+    def model(self) -> Model:
+        if self.snps < 1:
+            raise UsageError(f"--snps is {self.snps}. Give 1 or more.")
+        if self.studies is not None and not 2 <= self.studies <= _MOST_STUDIES:
+            raise UsageError(f"--studies is {self.studies}. Give 2 to {_MOST_STUDIES}.")
+        if self.ld_reference and self.design not in ("gwas", "ld"):
+            raise UsageError("--ld-reference is for --design ld. Use that, or leave it out.")
+        model: Model
+        if self.ld_reference or self.design == "ld":
+            model = self._causal()
+        else:
+            model = self._gwas() if self.design == "gwas" else self._scenario()
+        if self.studies and len(model.xi) != 1 << self.studies:
+            raise UsageError(f"{self.studies} studies need --xi with {1 << self.studies} values.")
+        return model
+
+    def _gwas(self) -> GwasDesign:
+        if self.mu:
+            raise UsageError("The gwas design draws each causal z from 3 to 8. Leave out --mu.")
+        ld = GwasDesign.ld if self.rho is None else self.rho
+        return GwasDesign(
+            self._block_shares(), ld, self.shared_samples, related=self.effect_correlation
+        )
+
+    def _causal(self) -> CausalScenario:
+        if self.rho is not None:
+            raise UsageError("The ld design takes its LD from a panel. Leave out --rho.")
+        r = CausalScenario.related if self.effect_correlation is None else self.effect_correlation
+        shares, mu = self._block_shares(), self.mu or (5,)
+        return CausalScenario(
+            "ld", shares, mu, self.snps, r, self.shared_samples, self.ld_reference
+        )
+
+    def _block_shares(self) -> tuple[float, ...]:
+        n = self.studies or 2
+        return self.xi or by_size(0.9, *[0.07 / (n - 1)] * (n - 1), 0.03)
+
+    def _scenario(self) -> Scenario:
+        base = _PAPER_DESIGNS[self.design]
+        is_related = self.effect_correlation is not None
+        return Scenario(
+            self.design,
+            self.xi or base.xi,
+            self.mu or ((3,) if is_related else base.mu),
+            self.snps,
+            two_sided=is_related,
+            rho=base.rho if self.rho is None else self.rho,
+            related=self.effect_correlation,
+            overlap=self.shared_samples,
+        )
+
+
+@dataclass(frozen=True)
+class _SimulatedSnps:
+    genome: BlockMap
+    rs_number: Ints
+    alleles: Ints  # (2, m): codes of the reported allele and the other one
+    frequency: Floats
+
+    def ids(self, rows: Ints) -> pa.Array:
+        return pc.binary_join_element_wise(
+            "rs", pa.array(self.rs_number[rows]).cast(pa.string()), ""
+        )
+
+
+def simulate(
+    request: Recipe, folder: str, names: list[str], stamp: dict[str, Any]
+) -> dict[str, Any]:
+    """Write NAME.tsv for each study, truth.tsv and simulation.json, and return the last."""
+    model = request.model()
+    files = [f"{name}.tsv" for name in names]
+    if any("/" in name or name == "truth" for name in names):
+        raise UsageError("--name becomes a file name here. Give names without /, other than truth.")
+    with Destination(folder, "simulation.json", [*files, "truth.tsv"]) as destination:
+        rng = np.random.default_rng(request.seed)
+        is_gwas = not isinstance(model, Scenario)
+        two_sided = not isinstance(model, Scenario) or model.two_sided
+        variants = _variants(request.snps, _LD_BLOCK if is_gwas else BLOCK_SIZE, rng)
+        if isinstance(model, CausalScenario):
+            variants = _on_panel(variants, model.genome)
+        z, theta, extra = _draw(model, variants.genome, rng)
+        for j, file in enumerate(files):
+            with destination.open(file) as sink:
+                _write(_study(variants, z[:, j], j, is_gwas, two_sided, rng), sink)
+        truth = {f"theta_{name}": theta[:, j] for j, name in enumerate(names)}
+        truth |= {"replicable": theta.min(axis=1), "block": variants.genome.block, **extra}
+        with destination.open("truth.tsv") as sink:
+            _write(_truth(variants, truth), sink)
+        record = stamp | {
+            "note": "Simulated data. No effect describes a real variant."
+            if request.ld_reference
+            else "Simulated data. No ID, position or effect describes a real variant.",
+            **asdict(request),
+            **{key: value for key, value in asdict(model).items() if key in ("xi", "mu")},
+            "studies": len(names),
+            "n_replicable": int(theta.min(axis=1).sum()),
+        }
+        destination.commit(record)
+    return record
+
+
+def _draw(
+    model: Model, genome: BlockMap, rng: np.random.Generator
+) -> tuple[Floats, Ints, dict[str, Ints]]:
+    """z, θ, and further columns of the truth.
+
+    In the gwas design every SNP of a causal block is non-null; in the ld design, every SNP with
+    |r| ≥ 0.3 to a causal one.
+    """
+    if isinstance(model, Scenario):
+        drawn = model.draw(rng)
+        return drawn.z, np.abs(drawn.effect_signs), {}
+    if isinstance(model, CausalScenario):
+        linked = model.draw(rng)
+        columns = {
+            "causal": linked.effects.astype(bool).max(axis=1),
+            "causal_in_all": linked.effects.astype(bool).min(axis=1),
+        }
+        theta = model.tags(linked.effects).max(axis=2).astype(np.int8)
+        return linked.z, theta, {name: own.astype(np.int8) for name, own in columns.items()}
+    gwas = model.draw(genome.block, rng)
+    causal = np.zeros(len(genome.block), np.int8)
+    causal[gwas.causal] = gwas.states.max(axis=1)
+    theta = gwas.states.astype(np.int8)[genome.block] * (gwas.mean != 0)
+    return gwas.z, theta, {"causal": causal}
+
+
+def _variants(m: int, block_size: int, rng: np.random.Generator) -> _SimulatedSnps:
+    spread = max(900_000_000 // m, 1)
+    rs_number = rng.permutation(m) * spread + rng.integers(1, spread + 1, m)
+    first = rng.integers(0, 4, m, np.int8)
+    # With A, C, G, T as 0 to 3, a transition flips bit 1. They are two thirds of real SNPs.
+    second = first ^ rng.choice(np.array([2, 1, 3], np.int8), m, p=[0.68, 0.17, 0.15])
+    frequency = 0.02 + 0.96 * rng.beta(0.8, 0.8, m)
+    return _SimulatedSnps(
+        lay_out(m, block_size, rng), rs_number, np.array([first, second]), frequency
+    )
+
+
+def _on_panel(variants: _SimulatedSnps, linked: LinkedGenome) -> _SimulatedSnps:
+    """Where one copy is enough, the SNPs are the panel's own, so that `run` can use it too."""
+    template, sites = linked.template, linked.sites
+    copy, own = np.divmod(np.arange(linked.m), linked.period)
+    block = copy * len(template.blocks) + template.block_of[own]
+    given = template.rs_number[own] * (linked.m <= linked.period)
+    return _SimulatedSnps(
+        BlockMap(sites >> CHROMOSOME_SHIFT, position_of(sites), block),
+        np.where(given > 0, given, variants.rs_number + _UNUSED_RS_NUMBERS),
+        template.alleles[:, own],
+        variants.frequency,
+    )
+
+
+def _study(
+    variants: _SimulatedSnps,
+    z: Floats,
+    j: int,
+    is_gwas: bool,
+    two_sided: bool,
+    rng: np.random.Generator,
+) -> Iterator[pa.Table]:
+    for part in slices(len(z), 1 << 19):
+        rows = np.arange(part.start, part.stop)
+        rows = rows[rng.random(len(rows)) >= _ABSENT_SHARE * is_gwas]
+        swapped = (rng.random(len(rows)) < _SWAPPED_SHARE * (is_gwas and j > 0)).astype(int)
+        frequency = np.clip(variants.frequency[rows] + rng.normal(0, 0.03, len(rows)), 0.01, 0.99)
+        se = 1 / np.sqrt(2 * frequency * (1 - frequency) * 50_000 * (1 + j))
+        p = two_sided_p(z[rows]) if two_sided else ndtr(-z[rows])
+        yield pa.table(
+            {
+                "chromosome": variants.genome.chrom[rows],
+                "base_pair_location": variants.genome.pos[rows],
+                "effect_allele": _BASES.take(variants.alleles[swapped, rows]),
+                "other_allele": _BASES.take(variants.alleles[1 - swapped, rows]),
+                "beta": np.round(z[rows] * se * (1 - 2 * swapped), 5),
+                "standard_error": np.round(se, 5),
+                "effect_allele_frequency": np.round(np.abs(swapped - frequency), 3),
+                "p_value": _significant(p, 4 if is_gwas else 6),
+                "rsid": variants.ids(rows),
+            }
+        )
+
+
+def _truth(variants: _SimulatedSnps, columns: dict[str, Ints]) -> Iterator[pa.Table]:
+    for part in slices(len(variants.rs_number), 1 << 19):
+        rows = np.arange(part.start, part.stop)
+        own = {name: values[rows] for name, values in columns.items()}
+        yield pa.table({"snp": variants.ids(rows)} | own)
+
+
+def _significant(p: Floats, digits: int) -> pa.Array:
+    """As single precision, which prints no more digits than were kept, where that has the range."""
+    scale = 10.0 ** (digits - 1 - np.floor(np.log10(np.maximum(p, 1e-290))))
+    rounded = np.round(p * scale) / scale
+    return pa.array(rounded.astype(np.float32) if rounded.min(initial=1) > 1e-37 else rounded)
+
+
+def _write(tables: Iterator[pa.Table], sink: IO[bytes]) -> None:
+    options = csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
+    for number, table in enumerate(tables):
+        if number == 0:
+            sink.write(("\t".join(table.column_names) + "\n").encode())
+        csv.write_csv(table, sink, options)

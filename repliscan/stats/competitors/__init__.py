@@ -1,1 +1,0 @@
-"""The methods of the appendix "Competing methods" of Lei, Li and Cao."""

@@ -1,0 +1,81 @@
+"""The genome's loci, merged where their leads are in LD, with the step-up over them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from repliscan.arrays import Floats, Ints
+from repliscan.stats.loci.linkage import Linkage
+from repliscan.stats.loci.partition import Partition
+from repliscan.stats.numerics.stepup import wary_qvalues
+from repliscan.stats.signed.per_locus import LocusFit
+from repliscan.stats.signed.scores import Scores
+
+CREDIBLE = 0.95
+_WORTH_MERGING = 10.0  # Σz² of a lead
+
+
+@dataclass(frozen=True)
+class GenomeLoci:
+    """Each array has a value for every piece of the partition. Read it at the piece's owner."""
+
+    partition: Partition
+    owner: Ints  # the piece itself, or the stronger one that it is merged into
+    lead: Ints  # a SNP, or -1 where none stands out
+    qvalue: Floats  # NaN without a fit
+    fit: LocusFit | None
+
+    @classmethod
+    def of(
+        cls,
+        partition: Partition,
+        fit: LocusFit | None,
+        sites: Ints,
+        scores: Scores,
+        linkage: Linkage | None,
+    ) -> "GenomeLoci":
+        owner, qvalue = np.arange(len(partition)), np.full(len(partition), np.nan)
+        lead = np.full(len(partition), -1)
+        if fit:
+            has_lead = np.diff(fit.offsets) > 0
+            lead[has_lead] = fit.rows[fit.offsets[:-1][has_lead]]
+        elif linkage:
+            rows = scores.stronger_than(_WORTH_MERGING)
+            rows = rows[np.lexsort((sites[rows], -scores.strength(rows)))]
+            pieces, firsts = np.unique(partition.locate(sites[rows]), return_index=True)
+            lead[pieces[pieces >= 0]] = rows[firsts[pieces >= 0]]
+        if linkage:
+            strength = scores.strength(lead)
+            pieces = np.flatnonzero((lead >= 0) & (strength >= _WORTH_MERGING))
+            # Of two loci that are both all but certain, the stronger is the source.
+            rank = np.maximum(fit.lfdr[pieces], 0.01) if fit else np.zeros(len(pieces))
+            pieces = pieces[np.lexsort((-strength[pieces], rank))]
+            owner[pieces] = pieces[linkage.clump(lead[pieces])]
+        if fit:
+            tested = (owner == np.arange(len(owner))) & (lead >= 0) & (fit.lfdr < 1)
+            qvalue[:] = 1
+            qvalue[tested] = wary_qvalues(fit.lfdr[tested])
+        return cls(partition, owner, lead, qvalue, fit)
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.owner == np.arange(len(self.owner))))
+
+    def locate(self, sites: Ints) -> Ints:
+        return np.r_[self.owner, -1][self.partition.locate(sites)]
+
+    def bounds(self, loci: Ints) -> tuple[Ints, Ints]:
+        """The first and last site, over the merged pieces."""
+        starts, ends = self.partition.starts.copy(), self.partition.ends.copy()
+        np.minimum.at(starts, self.owner, self.partition.starts)
+        np.maximum.at(ends, self.owner, self.partition.ends)
+        return starts[loci], ends[loci]
+
+    def credible_set(self, locus: int) -> tuple[Ints, Floats]:
+        """The fewest SNPs that hold 95% of the shared signal's probability, and their shares."""
+        assert self.fit
+        own = slice(*self.fit.offsets[locus : locus + 2])
+        share = self.fit.share[own]
+        count = int(np.searchsorted(np.cumsum(share), CREDIBLE)) + 1
+        count = int(np.count_nonzero(share >= share[:count][-1]))  # ties go together
+        return self.fit.rows[own][:count], share[:count]

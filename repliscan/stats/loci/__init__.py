@@ -1,0 +1,1 @@
+"""Cut the genome into loci, and merge those in LD."""

@@ -1,0 +1,155 @@
+"""Cut the genome into loci around the peaks of Σz². No threshold or α is involved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from repliscan.arrays import Bools, Floats, Ints, slices
+from repliscan.genome.sites import position_of
+
+_BINS_PER_WINDOW = 50
+_REACH = 25  # bins: a peak is the highest point within half a window
+_NOTABLE = 16.0  # Σz² of a peak that could be taken for a signal
+# A shadow's share of its source's Σz², an r², rarely exceeds 0.35 at half a window, and falls with
+# the square of the distance.
+_SHADOW_R2, _SHADOW_REACH = 0.35, 8 * _BINS_PER_WINDOW
+# A plateau has strong peaks, and between them no gap of over 8 bins below half their height.
+_PLATEAU_HEIGHT, _PLATEAU_GAP = 30.0, 8
+_SPARE_BITS = 20  # for a strength beside a site, which leaves 512 chromosomes
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Loci along the genome. Each has at least one SNP, and none overlaps another."""
+
+    starts: Ints  # sites
+    ends: Ints  # sites, inclusive
+    sizes: Ints  # the number of SNPs
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @classmethod
+    def of_intervals(cls, sites: Ints, starts: Ints, ends: Ints) -> "Partition":
+        """Sorted intervals that do not overlap; those with no SNP are left out."""
+        ordered = np.sort(sites)
+        sizes = np.searchsorted(ordered, ends, "right") - np.searchsorted(ordered, starts)
+        return cls(starts[sizes > 0], ends[sizes > 0], sizes[sizes > 0])
+
+    def members(self, sites: Ints) -> tuple[Ints, Ints]:
+        """Places in `sites` by locus: locus k has members[offsets[k]:offsets[k + 1]]."""
+        locus = self.locate(sites)
+        members = np.argsort(locus, kind="stable")[np.count_nonzero(locus < 0) :]
+        return members, np.searchsorted(locus[members], np.arange(len(self) + 1))
+
+    def locate(self, sites: Ints) -> Ints:
+        """The locus of each site, or -1."""
+        found = np.searchsorted(self.starts, sites, "right") - 1
+        return np.where(sites <= np.r_[self.ends, -1][found], found, -1)
+
+
+def windows(sites: Ints, width: int) -> tuple[Ints, Ints]:
+    """The first and last sites of the fixed windows that hold a SNP."""
+    placed = sites[sites > 0]
+    starts = np.unique(placed - (position_of(placed) - 1) % width)
+    return starts, starts + width - 1
+
+
+def around_peaks(
+    sites: Ints, strength: Floats, window: int, whole: tuple[int, int] | None = None
+) -> Partition:
+    """Cuts lie midway between peaks. `whole` is a stretch of long-range LD that stays one locus.
+
+    Site 0 is unknown, and is in no locus.
+    """
+    first, last, sizes, height = _bins(sites, strength, max(window // _BINS_PER_WINDOW, 1))
+    if not len(first):
+        return Partition(first, last, sizes)
+    place = first // max(window // _BINS_PER_WINDOW, 1)
+    peaks = np.flatnonzero(_is_highest(place, height))
+    cuts = _cuts(first, height, peaks)[~_joins_next(place, height, peaks)]
+    nearest = np.searchsorted(cuts, np.arange(len(first)), "right")
+    if whole:
+        nearest[(last >= whole[0]) & (first <= whole[1])] = -1
+    opens = np.flatnonzero(np.diff(nearest, prepend=-2))
+    return Partition(first[opens], np.maximum.reduceat(last, opens), np.add.reduceat(sizes, opens))
+
+
+def _bins(sites: Ints, strength: Floats, width: int) -> tuple[Ints, Ints, Ints, Floats]:
+    """Of each occupied bin along the genome: its first and last site, SNPs and top strength."""
+    if (sites[1:] < sites[:-1]).any():
+        sites, strength = _along_genome(sites, strength)
+    unknown = np.searchsorted(sites, 1)
+    sites, strength = sites[unknown:], strength[unknown:]
+    opens = np.ones(len(sites), bool)
+    for part in slices(len(sites) - 1):
+        np.not_equal(sites[1:][part] // width, sites[part] // width, out=opens[1:][part])
+    firsts = np.flatnonzero(opens)
+    sizes = np.diff(firsts, append=len(sites))
+    height = _coarse(np.maximum.reduceat(strength, firsts))
+    return sites[firsts], sites[firsts + sizes - 1], sizes, height
+
+
+def _coarse(strength: Floats) -> Floats:
+    """As exact as `_along_genome` leaves it, so that the order of the rows cannot matter."""
+    return (strength.view(np.int32) >> 31 - _SPARE_BITS << 31 - _SPARE_BITS).view(np.float32)
+
+
+def _along_genome(sites: Ints, strength: Floats) -> tuple[Ints, Floats]:
+    """The strength rides in the site's low bits, which is several times faster than argsort."""
+    if sites.max() >> 63 - _SPARE_BITS:
+        order = np.argsort(sites)
+        return sites[order], strength[order]
+    packed = sites << _SPARE_BITS
+    packed |= strength.view(np.int32) >> 31 - _SPARE_BITS
+    packed.sort()
+    bits = (packed.astype(np.int32) & (1 << _SPARE_BITS) - 1) << 31 - _SPARE_BITS
+    packed >>= _SPARE_BITS
+    return packed, bits.view(np.float32)
+
+
+def _is_highest(place: Ints, height: Floats) -> Bools:
+    highest = np.ones(len(place), bool)
+    for step in range(1, _REACH + 1):
+        near = place[step:] - place[:-step] <= _REACH
+        rises = height[step:] > height[:-step]
+        highest[:-step] &= ~(near & rises)
+        highest[step:] &= ~near | rises
+    return highest
+
+
+def _cuts(first: Ints, height: Floats, peaks: Ints) -> Ints:
+    """The bin that opens the locus of each peak but the first.
+
+    It is midway, unless a peak's shoulder reaches further while still above the other peak.
+    """
+    cuts = np.searchsorted(first, (first[peaks[:-1]] + first[peaks[1:]]) // 2, "right")
+    bins = np.arange(peaks[0], peaks[-1])
+    gap = np.searchsorted(peaks, bins, "right") - 1
+    left, right = height[peaks[gap]], height[peaks[gap + 1]]
+    is_shoulder = height[bins] > np.minimum(left, right)
+    of_left, of_right = is_shoulder & (left > right), is_shoulder & (right > left)
+    np.maximum.at(cuts, gap[of_left], bins[of_left] + 1)
+    np.minimum.at(cuts, gap[of_right], bins[of_right])
+    return cuts
+
+
+def _joins_next(place: Ints, height: Floats, peaks: Ints) -> Bools:
+    """For each peak but the last: whether it and the next are one signal, seen twice through LD."""
+    notable = np.flatnonzero(height[peaks] >= _NOTABLE)
+    at, own = place[peaks[notable]], height[peaks[notable]].astype(np.float64)
+    cast_from = np.zeros((2, len(at)))  # the tallest shadow from the left, and from the right
+    for step in range(1, _SHADOW_REACH // _REACH):
+        distance = at[step:] - at[:-step]
+        r2 = _SHADOW_R2 * (_REACH / distance) ** 2 * (distance <= _SHADOW_REACH)
+        np.maximum(cast_from[0, step:], r2 * own[:-step], out=cast_from[0, step:])
+        np.maximum(cast_from[1, :-step], r2 * own[step:], out=cast_from[1, :-step])
+    is_shadow, leans_right = cast_from.max(axis=0) > own, cast_from[1] > cast_from[0]
+    linked = (is_shadow & leans_right)[:-1] | (is_shadow & ~leans_right)[1:]
+
+    lower = np.minimum(own[:-1], own[1:])
+    for k in np.flatnonzero((lower >= _PLATEAU_HEIGHT) & (np.diff(at) <= _SHADOW_REACH)):
+        between = slice(peaks[notable[k]], peaks[notable[k + 1]] + 1)
+        linked[k] |= np.diff(place[between][height[between] >= lower[k] / 2]).max() <= _PLATEAU_GAP
+    after = np.searchsorted(notable, np.arange(len(peaks) - 1), "right")
+    return np.asarray(np.r_[False, linked, False][after])

@@ -1,0 +1,1 @@
+"""The methods that `--method` names. Each turns evidence into a Fit."""

@@ -1,0 +1,96 @@
+"""Methods on each SNP's largest p: MaxP, AdaFilter, ad hoc BH and JUMP."""
+
+import numpy as np
+
+from repliscan.arrays import Floats, Ints, across_columns, slices
+from repliscan.stats.fit import Fit, without_lfdr
+from repliscan.stats.numerics.stepup import bh_qvalues, step_up
+from repliscan.stats.paper.states import state_bits
+from repliscan.stats.settings import Settings
+from repliscan.threads import map_threads
+
+
+def maxp(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+    combined = partial_conjunction(p, settings.required, settings.required)
+    return without_lfdr("maxp", settings.alpha, bh_qvalues(combined))
+
+
+def partial_conjunction(p: Floats, r: int, rank: int) -> Floats:
+    """(n − r + 1) times the rank-th smallest p, where n counts the studies that have the SNP.
+
+    At rank r this is Bonferroni's p for "fewer than r are non-null": for r = n, the largest p.
+    """
+    if rank == p.shape[1]:
+        return np.fmin(across_columns(np.maximum, p), 1)
+    combined = np.empty(len(p))
+    for part in slices(len(p)):
+        own = p[part]
+        spare = across_columns(np.add, np.isfinite(own).astype(np.int32)) - r + 1
+        chosen = across_columns(np.fmin, own) if rank == 1 else np.sort(own)[:, rank - 1]
+        combined[part] = np.where(spare > 0, np.minimum(spare * chosen, 1), 1.0)
+    return combined
+
+
+# AdaFilter: BH whose multiplicity counts only the SNPs that are near to meeting the claim.
+
+
+def adafilter(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+    r = settings.required
+    filtering = np.sort(partial_conjunction(p, r, r - 1))
+    selection = partial_conjunction(p, r, r)
+    qvalue = step_up(selection, lambda gamma: gamma * np.searchsorted(filtering, gamma, "right"))
+    return without_lfdr("adafilter", settings.alpha, qvalue)
+
+
+# Ad hoc BH: the SNPs that Benjamini-Hochberg reports in each study on its own.
+
+
+def bh(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+    per_study = map_threads(bh_qvalues, p.T, settings.threads)
+    return without_lfdr("bh", settings.alpha, np.max(per_study, axis=0))
+
+
+# JUMP: the largest p, against a null distribution built from estimated state proportions.
+
+_LAMBDAS = np.arange(1, 81) / 100
+
+
+def jump(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+    m, n = p.shape
+    xi = _null_state_proportions(p, settings.threads)
+    # A state with k null studies has its largest p below t with a chance of at most tᵏ.
+    coefficients = np.bincount(n - state_bits(n)[:-1].sum(axis=1), xi)
+    largest = across_columns(np.maximum, p)
+    qvalue = step_up(largest, lambda t: m * np.polynomial.polynomial.polyval(t, coefficients))
+    return without_lfdr("jump", settings.alpha, qvalue, null_xi=xi.tolist())
+
+
+def _null_state_proportions(p: Floats, threads: int) -> Floats:
+    """ξ of every state but the last, from the share of SNPs null in each set of studies."""
+    n = p.shape[1]
+    bits = state_bits(n)[:-1]
+    cleared = map_threads(_lambdas_cleared, p.T, threads)
+    xi = np.zeros(len(bits))
+    for state, theta in enumerate(bits):
+        null = np.flatnonzero(theta == 0)
+        share = _null_share(np.min([cleared[j] for j in null], axis=0), len(null))
+        if len(null) == 1:
+            share = min(share, 1)
+        also_null_there = (bits[:state, null] == 0).all(axis=1)
+        xi[state] = max(share - xi[:state][also_null_there].sum(), 0)
+    return xi
+
+
+def _lambdas_cleared(p: Floats) -> Ints:
+    cleared = np.empty(len(p), np.uint8)
+    for part in slices(len(p)):
+        cleared[part] = np.searchsorted(_LAMBDAS, p[part], "right")
+    return cleared
+
+
+def _null_share(lambdas_cleared: Ints, n_null: int) -> float:
+    """Storey's estimate where a cubic in λ is flattest, which is the JUMP package's rule."""
+    above = np.cumsum(np.bincount(lambdas_cleared, minlength=len(_LAMBDAS) + 1)[::-1])[::-1][1:]
+    estimates = above / (len(lambdas_cleared) * (1 - _LAMBDAS) ** n_null)
+    fitted = np.polynomial.Polynomial.fit(_LAMBDAS, estimates, 3)(_LAMBDAS)
+    return float(fitted[np.argmin(np.abs(np.diff(fitted)))])

@@ -1,0 +1,129 @@
+"""Guards for a claim of r studies out of more.
+
+Each set of r studies is one more chance for null SNPs to coincide and be given a state of their
+own. With little to find, those chances add up to more than α.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from repliscan.arrays import Floats, Ints
+from repliscan.errors import Caution
+from repliscan.stats.numerics.cell_patterns import Patterns
+from repliscan.stats.numerics.squarem import climb
+from repliscan.stats.paper.likelihood import Likelihood
+from repliscan.stats.paper.mixture import MAX_ITERATIONS, Mixture
+
+_MOST_EVIDENCE_NEEDED = 60
+_PAIR_MEMBERS_NEEDED = 5  # a pair's state is halved if it holds this many SNPs
+_MOST_STUDIES_TRUSTED = 5
+_CLAIMS_PER_STATE = 8  # with fewer, more studies than that gave an FDR above 1.2 α
+
+
+def claim_weights(mixture: Mixture, likelihood: Likelihood, patterns: Patterns) -> Floats:
+    """(2ⁿ,): factors that shrink the claimed states while few SNPs support them."""
+    states = mixture.states
+    evidence = patterns.counts @ (1 - likelihood.lfdr(mixture.xi, mixture.densities)) ** 2
+    needed = min(3 * (math.comb(states.n_studies, states.at_least) - 1), _MOST_EVIDENCE_NEEDED)
+    weights = np.where(states.is_null(None), 1, (evidence + 1e-6) / (evidence + needed))
+    if states.at_least == 2:  # one coincidence fills a pair's state, whatever the others hold
+        members = mixture.xi.sum(axis=0) * patterns.counts.sum() / _PAIR_MEMBERS_NEEDED
+        weights *= np.where(states.sizes == 2, (members**2 + 0.01) / (members**2 + 1), 1)
+    return weights
+
+
+def coincidence_cautions(mixture: Mixture, m: int) -> list[Caution]:
+    states = mixture.states
+    claims = m * mixture.claimed_share
+    is_exposed = states.at_least == 2 and states.n_studies > _MOST_STUDIES_TRUSTED
+    if not is_exposed or claims >= _CLAIMS_PER_STATE * len(states.sizes):
+        return []
+    message = (
+        f"About {claims:,.0f} shared signals are few for the {len(states.sizes):,} states of "
+        f"{states.n_studies} studies, so the FDR of --at-least 2 may exceed α. "
+        "Check the hits with --method adafilter."
+    )
+    return [Caution("few_signals_per_state", message)]
+
+
+# A ξ for each set of studies that has the SNP.
+# SNPs that a study lacks are often rare, or found in one population, and replicate less than the
+# rest. One ξ for all would lend them the others' credit.
+
+# The prior is the pooled fit, worth this many claimed SNPs for each group that there is: every
+# group is one more chance to overfit.
+_PRIOR_CLAIMS = 5
+_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class GroupShares:
+    """ξ by presence code, in which bit j says that study j has the SNP."""
+
+    xi: dict[int, Floats]
+
+    @classmethod
+    def fit(cls, patterns: Patterns, pooled: Mixture) -> "GroupShares":
+        groups = _groups(patterns, pooled)
+        if len(groups) == 1:
+            return cls(dict.fromkeys(groups, pooled.xi))
+        prior_snps = _PRIOR_CLAIMS * len(groups) / pooled.claimed_share
+        prior = pooled.xi * min(prior_snps, patterns.counts.sum())
+        return cls(
+            {code: _fit_xi(patterns.select(own), pooled, prior) for code, own in groups.items()}
+        )
+
+    def weighted(self, weights: Floats) -> "GroupShares":
+        return GroupShares({code: reweighted(xi, weights) for code, xi in self.xi.items()})
+
+    def evaluate(
+        self,
+        quantity: Callable[[Likelihood, Floats, Floats], Floats],
+        patterns: Patterns,
+        mixture: Mixture,
+    ) -> Floats:
+        """A method of Likelihood, with each pattern under its own group's ξ."""
+        groups = _groups(patterns, mixture)
+        parts = [
+            quantity(
+                Likelihood(patterns.select(own), mixture.states), self.xi[code], mixture.densities
+            )
+            for code, own in groups.items()
+        ]
+        values = np.empty((*parts[0].shape[:-1], len(patterns.counts)))
+        for own, part in zip(groups.values(), parts, strict=True):
+            values[..., own] = part
+        return values
+
+
+def reweighted(xi: Floats, weights: Floats) -> Floats:
+    return np.asarray(xi * weights / (xi * weights).sum())
+
+
+def _groups(patterns: Patterns, mixture: Mixture) -> dict[int, Ints | slice]:
+    present = patterns.cells < mixture.grid.size
+    if present.all():
+        return {(1 << len(present)) - 1: slice(None)}
+    codes = (1 << np.arange(len(present))) @ present
+    order = np.argsort(codes, kind="stable")
+    found, starts = np.unique(codes[order], return_index=True)
+    return dict(zip(found.tolist(), np.split(order, starts[1:]), strict=True))
+
+
+def _fit_xi(patterns: Patterns, pooled: Mixture, prior: Floats) -> Floats:
+    """EM on ξ alone, with f̂ kept at the pooled fit's."""
+    likelihood, possible = Likelihood(patterns, pooled.states), pooled.states.possible
+
+    def step(parameters: Floats) -> tuple[Floats, float]:
+        xi = pooled.states.xi_from(parameters)
+        expected = likelihood.expect(xi, pooled.densities)
+        mass = (expected.state_mass + prior)[possible]
+        penalty = float(prior[possible] @ np.log(xi[possible]))
+        return mass / mass.sum(), expected.log_likelihood + penalty
+
+    # EM is slow to revive a state that the pooled fit has emptied.
+    start = pooled.xi[possible] + 0.01 / np.count_nonzero(possible)
+    return pooled.states.xi_from(climb(step, start, _TOLERANCE, MAX_ITERATIONS).parameters)

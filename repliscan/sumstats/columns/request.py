@@ -1,0 +1,52 @@
+"""What the user said about one study."""
+
+import re
+import shlex
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from repliscan.errors import DataError
+
+
+@dataclass(frozen=True)
+class Request:
+    columns: Mapping[str, str] = field(default_factory=dict)  # by role
+    test: str | None = None
+    scope: str = ""  # the STUDY: prefix to show in a suggested option
+    needs: frozenset[str] = frozenset()  # of maf, n and info, those that a filter will use
+    keeps_info: bool = False  # to be stored
+
+    def option(self, flag: str, value: str) -> str:
+        """For a message: as it would be typed for this study."""
+        return f"{flag} {shlex.quote(self.scope + value)}"
+
+    def column(self, role: str, name: str = "COLUMN") -> str:
+        return self.option("--column", f"{role}={name}")
+
+    @property
+    def reads_info(self) -> bool:
+        return self.keeps_info or "info" in self.needs
+
+
+# Which rows hold the SNP's own test, where a file has a row for each term of the model.
+
+SITE_TERM = "the variant"  # rvtests names the SNP's term chrom:pos, and the others by covariate
+
+# The ways to code a genotype, in order of preference.
+_OWN = ("ADD", "TREND", "ALLELIC", "DOM", "REC", "HOM", "HET", "GENO_2DF", "GENO")
+_OWN_WITH_SUFFIX = re.compile(r"(ADD|DOM|REC)(-|x.)")  # ADD-CONDTL, ADD-WGR-FIRTH, ADDxAGE
+
+
+def own_term(terms: list[str]) -> str | None:
+    """Never an intercept or a covariate."""
+    exact = (term for term in _OWN if term in terms)
+    return next(exact, None) or next(filter(_OWN_WITH_SUFFIX.match, terms), None)
+
+
+def no_such_term(label: str, problem: str, terms: Iterable[str], scope: str) -> DataError:
+    shown = [term[:40] for term in terms if term][:12]
+    example = shlex.quote(scope + (own_term(shown) or next(iter(shown), "NAME")))
+    return DataError(
+        f"{label}: {problem}. Its tests include {', '.join(shown)}. "
+        f"Choose one, as in --test {example}."
+    )

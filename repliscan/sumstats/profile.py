@@ -1,0 +1,142 @@
+"""Whether one study's p-values can carry the model."""
+
+import shlex
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from repliscan.arrays import Floats, Ints, slices
+from repliscan.errors import Caution
+from repliscan.genome.identifiers import SITE, TEXT
+from repliscan.sumstats.read.builder import fixed_decimals
+from repliscan.sumstats.study import GENOME_WIDE, Study
+
+_BINS = 10
+_MEDIAN_CHI2 = NormalDist().inv_cdf(0.25) ** 2
+
+
+@dataclass(frozen=True)
+class Profile:
+    lambda_gc: float | None
+    significant: int  # rows with p below GENOME_WIDE
+    id_styles: dict[str, int]
+    cautions: list[Caution]
+
+
+def profile(study: Study) -> Profile:
+    histogram = np.zeros(_BINS, np.intp)
+    for part in slices(len(study)):
+        at_most = [np.count_nonzero(study.p[part] <= (k + 1) / _BINS) for k in range(_BINS)]
+        histogram += np.diff(at_most, prepend=0)
+    median = _median(study.p)
+    lambda_gc = NormalDist().inv_cdf(median / 2) ** 2 / _MEDIAN_CHI2 if median > 0 else None
+    shape = _truncation(study, histogram) or _misshapen(study, histogram)
+    cautions = [
+        caution
+        for caution in (
+            shape,
+            *study.cautions,
+            _rounding(study),
+            _uneven_n(study),
+            _encoding(study),
+        )
+        if caution
+    ]
+    significant = int(np.count_nonzero(study.p < GENOME_WIDE))
+    return Profile(lambda_gc, significant, _id_styles(study), cautions)
+
+
+def _median(p: Floats) -> float:
+    """Exact, but only the values that a sample puts near the middle are sorted."""
+    low, high = np.quantile(p[:: len(p) // 50_000 + 1], [0.48, 0.52])
+    below, near = 0, []
+    for part in slices(len(p)):
+        is_below = p[part] < low
+        below += int(np.count_nonzero(is_below))
+        near.append(p[part][~is_below & (p[part] <= high)])
+    middle, ranks = np.sort(np.concatenate(near)), np.array([len(p) - 1, len(p)]) // 2 - below
+    found = ranks[0] >= 0 and ranks[1] < len(middle)
+    return float(middle[ranks].mean() if found else np.median(p))
+
+
+def _id_styles(study: Study) -> dict[str, int]:
+    at_least = [np.count_nonzero(study.key >= bound) for bound in (1, SITE, TEXT)]
+    counts = -np.diff([len(study), *at_least, 0])
+    styles = ("none", "rsid", "chr:pos", "other")
+    return {style: int(count) for style, count in zip(styles, counts, strict=True) if count}
+
+
+def _truncation(study: Study, histogram: Ints) -> Caution | None:
+    """Half of all null p-values are above 0.5, and no GWAS is 96% signal."""
+    large = int(histogram[_BINS // 2 :].sum())
+    if len(study) < 50 or large >= 0.02 * len(study):
+        return None
+    message = (
+        f"{study.provenance.path} looks filtered to small p-values: {large:,} of {len(study):,} "
+        f"are above 0.5, and the largest is {max(study.p.max(), 0):.2g}. With no null SNPs to "
+        "learn from, the FDR would be wrong. Give the full summary statistics."
+    )
+    return Caution("truncated_p_values", message, refuses=True)
+
+
+def _misshapen(study: Study, histogram: Ints) -> Caution | None:
+    """The model's histogram falls, and is flat above 0.5. The margin allows for LD and rounding."""
+    lowest_before = np.minimum.accumulate(histogram)
+    upper = histogram[_BINS // 2 :]
+    margin = 0.2 * upper.mean() + 10 * np.sqrt(upper.mean() + 1)
+    if (histogram - lowest_before).max() > margin:
+        fault = "rises towards p = 1"
+    elif upper.max() - upper.min() > 2 * margin:
+        fault = "is far from flat above p = 0.5"
+    else:
+        return None
+    message = (
+        f"The p-value histogram of {study.name} {fault}, which the model cannot fit. "
+        "Look for rare or poorly imputed variants, a filter on p, or an over-correction."
+    )
+    return Caution("p_histogram", message)
+
+
+def _rounding(study: Study) -> Caution | None:
+    decimals = fixed_decimals(study.p)
+    if decimals is None:
+        return None
+    last_place = 10.0**-decimals
+    floored_by_it = "p_zero_floored" in study.notes and study.p.min() == last_place / 2
+    keeps_small_ones = study.p.min() < last_place / 2 and "p_zero_recovered" not in study.notes
+    if keeps_small_ones or (decimals > 3 and not floored_by_it):
+        return None
+    message = (
+        f"The p-values of {study.name} are rounded to {decimals} decimals, so strong signals look "
+        "alike. Give a file with more digits, or one with beta and SE and no p column."
+    )
+    return Caution("coarse_rounding", message)
+
+
+def _encoding(study: Study) -> Caution | None:
+    if not (count := study.notes.get("id_encoding_guessed")):
+        return None
+    message = (
+        f"{study.provenance.path} is not UTF-8, and {count:,} of its IDs are not ASCII. "
+        "They were read as Windows-1252. If that is wrong, convert the file with iconv."
+    )
+    return Caution("encoding_guessed", message)
+
+
+def _uneven_n(study: Study) -> Caution | None:
+    """The remedy is LDSC's rule: two thirds of the 90th percentile."""
+    n = study.n[:: len(study) // 20_000 + 1]
+    n = n[~np.isnan(n)]
+    if len(n) < 50:
+        return None
+    usual = float(np.quantile(n, 0.9))
+    if (share := np.count_nonzero(n < usual / 2) / len(n)) < 0.05:
+        return None
+    option = shlex.quote(f"{study.name}:{int(usual * 2 / 3)}")
+    message = (
+        f"N varies widely in {study.name}: {share:.0%} of its SNPs have under half of the usual "
+        f"{usual:,.0f}, though the model gives every SNP the same power. To leave them out, add "
+        f"--min-n {option}."
+    )
+    return Caution("n_varies", message)

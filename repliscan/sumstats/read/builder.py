@@ -1,0 +1,222 @@
+"""Gather batches into a Study, and settle what only the whole file can tell."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from repliscan.arrays import Floats, Ints
+from repliscan.errors import Caution, DataError
+from repliscan.genome.identifiers import TEXT
+from repliscan.genome.lexicon import Lexicon
+from repliscan.sumstats.columns.request import Request, no_such_term
+from repliscan.sumstats.columns.statistics import are_ratios
+from repliscan.sumstats.decimals import Decimals, widen
+from repliscan.sumstats.read.batch import Batch
+from repliscan.sumstats.read.inputs import Input
+from repliscan.sumstats.study import DECIMAL_FIELDS, LOST, Study
+
+# Codes start as bytes, and are widened when a larger one turns up.
+_FIELDS = {
+    "key": np.uint64,
+    "chrom": np.uint8,
+    "pos": np.uint32,
+    "effect_allele": np.uint8,
+    "other_allele": np.uint8,
+    "p": np.float64,
+}
+_UNDERFLOWED_LOG10_P = -324.0  # just below the smallest double
+_SAMPLE = 5000
+
+
+class StudyBuilder:
+    def __init__(self) -> None:
+        self.length = 0
+        self._capacity = 0
+        self._arrays: dict[str, NDArray[Any]] = {}
+        self._id_text: list[pa.Array] = []
+        self._lost = [LOST.empty_table()]
+        self._dropped: Counter[str] = Counter()
+        self._notes: Counter[str] = Counter()
+        self._terms: dict[str, None] = {}
+
+    def add(self, batch: Batch, expected_rows: int) -> None:
+        """Room is set aside for `expected_rows`. Pages that are never written cost no memory."""
+        rows = slice(self.length, self.length + len(batch.id_text))
+        if rows.stop > self._capacity:
+            self._capacity = max(2 * rows.stop, int(1.2 * expected_rows))
+            for name, old in self._arrays.items():
+                self._place(name, old[: self.length])
+        for name in batch.arrays.keys() | self._arrays.keys() if rows.stop > rows.start else ():
+            self._store(name, rows, batch.arrays.get(name))
+        self._id_text.append(batch.id_text)
+        self._lost += [batch.lost] if batch.lost else []
+        self._dropped += batch.dropped
+        self._notes += batch.notes
+        self._terms |= dict.fromkeys(batch.terms[: max(20 - len(self._terms), 0)])
+        self.length = rows.stop
+
+    def build(self, name: str, opened: Input, lexicon: Lexicon) -> Study:
+        source, request = opened.provenance, opened.request
+        if not self.length and (wanted := request.test) and wanted not in self._terms:
+            problem = f"no row has the test {wanted}"
+            raise no_such_term(source.path, problem, self._terms, request.scope)
+        if not self.length:
+            raise no_usable_rows(source.path, self._dropped)
+        arrays = {field: self._whole(field) for field in (*_FIELDS, *DECIMAL_FIELDS)}
+        self._floor_zeros(arrays["p"])
+        _decode_numbered_alleles(arrays["effect_allele"], arrays["other_allele"], lexicon)
+        study = Study(
+            name,
+            source,
+            lexicon,
+            self.length + sum(self._dropped.values()),
+            {reason: int(count) for reason, count in self._dropped.items()},
+            dict(self._notes),
+            pa.chunked_array(self._id_text, pa.string()),
+            lost=pa.concat_tables(self._lost),
+            cautions=tuple(opened.cautions),
+            **arrays,
+        )
+        if len(self._terms) > 1 and " = " not in source.columns["test"]:
+            study = study.warned(_several_traits(study, list(self._terms), request))
+        return _without_ratios_as_betas(_without_serial_ids(study, request), request)
+
+    def _place(self, name: str, values: NDArray[Any]) -> None:
+        self._arrays[name] = np.zeros(self._capacity, values.dtype)
+        self._arrays[name][: len(values)] = values
+
+    def _store(self, name: str, rows: slice, values: NDArray[Any] | None) -> None:
+        if name in _FIELDS:
+            if name not in self._arrays:
+                self._place(name, np.zeros(0, _FIELDS[name]))
+            if values is not None:
+                own = self._arrays[name]
+                if values.itemsize > own.itemsize and values.max() > np.iinfo(own.dtype).max:
+                    self._place(name, own[: rows.start].astype(_code_type(int(values.max()))))
+                self._arrays[name][rows] = values
+            return
+        if name not in self._arrays:
+            self._place(name, Decimals.absent(rows.start).rough)
+        if values is not None and values.dtype != self._arrays[name].dtype:
+            values = widen(values)
+            if self._arrays[name].dtype != values.dtype:
+                self._place(name, widen(self._arrays[name][: rows.start]))
+        self._arrays[name][rows] = np.nan if values is None else values
+
+    def _whole(self, field: str) -> Any:
+        if field in self._arrays:
+            values = self._arrays.pop(field)[: self.length]
+            return Decimals(values) if field in DECIMAL_FIELDS else values
+        if field in DECIMAL_FIELDS:
+            return Decimals.absent(self.length)
+        return np.zeros(self.length, _FIELDS[field])
+
+    def _floor_zeros(self, p: Floats) -> None:
+        zeros = np.flatnonzero(p == 0)
+        if len(zeros):
+            # In a column of four decimals, 0 says only that p is below 0.00005.
+            decimals = fixed_decimals(p)
+            last_place = 10.0**-decimals if decimals else 0
+            is_rounded = decimals and np.count_nonzero(p < last_place * 0.99) == len(zeros)
+            p[zeros] = last_place / 2 if is_rounded else _UNDERFLOWED_LOG10_P
+            self._notes["p_zero_floored"] += len(zeros)
+
+
+def _code_type(largest: int) -> type:
+    return np.uint16 if largest < 1 << 16 else np.int32
+
+
+def no_usable_rows(path: str, dropped: dict[str, int]) -> DataError:
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in dropped.items())
+    return DataError(
+        f"{path} has no usable rows ({reasons or 'only a header'}). "
+        "Check the file, or name other columns with --column."
+    )
+
+
+def _several_traits(study: Study, traits: list[str], request: Request) -> Caution:
+    message = (
+        f"{study.name} holds several traits ({', '.join(traits[:3])[:120]}), and a variant that "
+        f"was tested for more than one cannot be used. Choose one, as in "
+        f"{request.option('--test', traits[0])}."
+    )
+    return Caution("several_traits", message)
+
+
+def _without_serial_ids(study: Study, request: Request) -> Study:
+    """Row numbers name different variants in different files, so they are never joined on."""
+    rows = np.arange(0, len(study), len(study) // _SAMPLE + 1)
+    keys = study.key[rows]
+    if study.provenance.id_is_named or not keys.any() or (keys[keys > 0] < TEXT).any():
+        return study
+    ids = study.ids(rows[keys > 0])
+    if not pc.all(pc.match_substring_regex(ids, r"^\d{1,15}$")).as_py():
+        return study
+    numbers = ids.cast(pa.int64()).to_numpy()
+    rise = np.count_nonzero(np.diff(numbers) > 0) >= 0.9 * (len(numbers) - 1)
+    if not rise and np.ptp(numbers) > 10 * len(study):
+        return study
+    if study.has_positions:
+        notes = study.notes | {"serial_id": int(np.count_nonzero(study.key))}
+        return replace(study, key=np.zeros(len(study), np.uint64), notes=notes)
+    message = (
+        f"The IDs of {study.name} look like row numbers, and it has no positions to join on. "
+        "They are right only if every study numbers the same variants alike; "
+        f"{request.column('id', study.provenance.columns['id'])} confirms that."
+    )
+    return study.warned(Caution("serial_ids", message))
+
+
+def _without_ratios_as_betas(study: Study, request: Request) -> Study:
+    """For a column that the user named, or whose first rows did not give it away."""
+    rows, column = (
+        slice(None, None, len(study) // _SAMPLE + 1),
+        study.provenance.columns.get("beta"),
+    )
+    if not column or not are_ratios(study.effect[rows], study.se[rows], study.p[rows]):
+        return study
+    if (study.effect.rough < 0).any():
+        return study
+    message = (
+        f"In {study.name}, {column} is always positive and near 1, like an odds ratio, so its "
+        f"signs are not used. If it is one, read the file with "
+        f"{request.column('odds_ratio', column)}."
+    )
+    unsigned = replace(study, effect=Decimals.absent(len(study)))
+    return unsigned.warned(Caution("effect_scale", message))
+
+
+def fixed_decimals(p: Floats) -> int | None:
+    """The number of decimals, up to six, to which p was rounded, large and small alike.
+
+    Values too small for those decimals are passed over: they were recovered, or have exponents.
+    """
+    sample = p[:: len(p) // 100_000 + 1]
+    for decimals in range(1, 7):
+        shown = sample[sample >= 10.0**-decimals]
+        if len(shown) >= 100 and _are_whole(shown * 10**decimals):
+            # Two significant digits also give whole numbers, but not in the last place of 0.1234.
+            return None if _are_whole(shown[shown > 0.1] * 10 ** (decimals - 1)) else decimals
+    return None
+
+
+def _are_whole(values: Floats) -> bool:
+    return bool((np.abs(values - np.round(values)) <= 1e-9 * values).all())
+
+
+def _decode_numbered_alleles(effect: Ints, other: Ints, lexicon: Lexicon) -> None:
+    """1, 2, 3 and 4 are A, C, G and T. Without a 3 or a 4 they are only PLINK's labels."""
+    names = lexicon.alleles.names
+    telling = [names.index(digit) for digit in "34" if digit in names]
+    if not telling or not (np.isin(effect, telling).any() or np.isin(other, telling).any()):
+        return
+    bases = dict(zip("1234", "ACGT", strict=True))
+    table = np.array(
+        [names.index(bases[n]) if n in bases else k for k, n in enumerate(list(names))]
+    )
+    effect[:], other[:] = table[effect], table[other]

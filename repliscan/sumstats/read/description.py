@@ -1,0 +1,84 @@
+"""How a table is read, in the words that the summary shows."""
+
+from contextlib import suppress
+
+from repliscan.sumstats.columns import synonyms
+from repliscan.sumstats.columns.choice import Reading
+from repliscan.sumstats.columns.formats import VCF
+from repliscan.sumstats.columns.request import Request
+from repliscan.sumstats.columns.roles import ROLES
+from repliscan.sumstats.metadata import Sidecar, build_named_in, vcf_build
+from repliscan.sumstats.read.embedded import VCF_KEYS
+from repliscan.sumstats.study import Provenance
+from repliscan.tabular.layout import Header
+from repliscan.tabular.table import Table
+
+# For a role with no column of its own, the first whose parts are all there.
+_DERIVED = (
+    ("other_allele", "{either} or {or}"),
+    ("sample", "{vcf_sample}"),
+    ("spare_id", "{spare_id}"),
+    ("chrom", "{locus}"),
+    ("pos", "{locus}"),
+    ("n", "{n_cases} + {n_controls}"),
+    ("beta", "{score} / {variance}"),
+    ("se", "1 / √{variance}"),
+    ("se", "1 / {root_variance}"),
+    ("se", "REGENIE_SE in {htp_info}"),
+)
+
+
+def describe(table: Table, reading: Reading, request: Request, sidecar: Sidecar) -> Provenance:
+    header, columns = table.header, _columns(table.header, reading)
+    dialect = [table.dialect]
+    dialect += ["decimal comma"] * (table.decimal == "," and reading.format is not VCF)
+    dialect += ["0-based"] * sidecar.zero_based
+    ids = [row[own.position] for own in reading.ids for row in header.rows[:1]]
+    gives_sites = columns.get("pos") or next((cell for cell in ids if cell[-4:-2] == "_b"), "")
+    frequency, allele = columns.get("frequency"), columns.get("effect_allele")
+    return Provenance(
+        header.label,
+        reading.format.name,
+        columns,
+        table.size,
+        ", ".join(dialect),
+        effect_is_z="z" in columns and not columns.keys() & {"beta", "odds_ratio"},
+        effect_is_log_ratio="odds_ratio" in columns
+        or synonyms.is_log_ratio(columns.get("beta", "")),
+        build=sidecar.build or vcf_build(table.preamble) or build_named_in(gives_sites),
+        frequency_is_minor=not (frequency and allele and synonyms.may_be_of(frequency, allele)),
+        id_is_named="id" in request.columns,
+        third_extra=reading.format.third_extra,
+    )
+
+
+def column_names(header: Header, reading: Reading) -> dict[str, str]:
+    """By role. For GWAS-VCF, also the keys of FORMAT."""
+    names = {role: header.names[k] for role, k in reading.positions.items()}
+    if "vcf_sample" not in names:
+        return names
+    keys = {key for row in header.rows for key in row[reading.positions["vcf_format"]].split(":")}
+    keys |= {"LP", "ES", "SE"}
+    return names | {role: key for role, key in VCF_KEYS.items() if key in keys}
+
+
+def _columns(header: Header, reading: Reading) -> dict[str, str]:
+    names = column_names(header, reading)
+    shown = {role: name for role, name in names.items() if role in ROLES}
+    holders = (header.names[own.position] for own in reading.ids if own.has_alleles)
+    holder = names.get("alleles") or next(holders, "")
+    if reading.effect_in_id and holder and "effect_allele" not in shown:
+        other = "REF" if reading.effect_in_id == "ALT" else "ALT"
+        shown["effect_allele"] = f"{reading.effect_in_id} in {holder}"
+        shown["other_allele"] = f"{other} in {holder}"
+    for role, template in _DERIVED:
+        with suppress(KeyError):
+            shown.setdefault(role, template.format_map(names))
+    pairs = reading.positions.get("htp_info")
+    if pairs is not None and any("INFO=" in row[pairs] for row in header.rows):
+        shown.setdefault("info", f"INFO in {names['htp_info']}")
+    if not reading.is_signed and "effect_allele" in shown:
+        shown["alleles"] = f"{shown.pop('effect_allele')}/{shown.pop('other_allele', '')}"
+    if reading.test:
+        shown["test"] += f" = {reading.test}"
+    return shown

@@ -1,0 +1,203 @@
+"""Inputs whose header has been understood, and whose rows are still to be parsed."""
+
+import os
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import zip_longest
+
+import numpy as np
+
+from repliscan.arrays import slices
+from repliscan.errors import Caution, DataError
+from repliscan.genome.lexicon import Lexicon
+from repliscan.sumstats.columns.choice import OPTIONAL_ROLES, Reading, choose_columns
+from repliscan.sumstats.columns.formats import VCF
+from repliscan.sumstats.columns.id_columns import IdColumn, best_id
+from repliscan.sumstats.columns.request import Request
+from repliscan.sumstats.columns.roles import EFFECT_ROLES
+from repliscan.sumstats.metadata import Sidecar
+from repliscan.sumstats.read.batch import Batch
+from repliscan.sumstats.read.description import column_names, describe
+from repliscan.sumstats.read.rows import RowReader
+from repliscan.sumstats.study import Provenance, Study
+from repliscan.tabular.layout import fold
+from repliscan.tabular.table import Table
+
+Job = Callable[[Lexicon], Batch]
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """The file that a job reads, for an error message."""
+
+    label: str
+    unit: str = "row"
+    skipped: int = 0  # units before the first job's
+
+
+class Input(ABC):
+    """`jobs` is drawn by one thread at a time, and each job then runs on any."""
+
+    provenance: Provenance
+    place: Place  # of the last job drawn
+    ids: Sequence[IdColumn]  # the columns that it could be joined on
+    request: Request
+    cautions: Sequence[Caution] = ()
+
+    @abstractmethod
+    def jobs(self) -> Iterator[Job]: ...
+
+    @abstractmethod
+    def share_read(self) -> float | None:
+        """How far `jobs` has come, if that can be known."""
+
+    def meet(self, others: Sequence[Sequence[IdColumn]]) -> None:  # noqa: B027
+        """Choose the ID column, given those of the other studies."""
+
+    @property
+    def has_signed_effects(self) -> bool:
+        roles = self.provenance.columns.keys()
+        return "effect_allele" in roles and bool(roles & set(EFFECT_ROLES))
+
+
+class TableInput(Input):
+    """With `like`, a further file of one study: it is read by the column names of the first."""
+
+    _reading: Reading
+
+    def __init__(
+        self, table: Table, request: Request, sidecar: Sidecar, like: "TableInput | None" = None
+    ) -> None:
+        self._table, self.request, self._sidecar = table, request, sidecar
+        self.place = Place(table.header.label, table.unit, table.skipped)
+        if like:
+            places = {role: self._position(like, role) for role in like._reading.positions}
+            positions = {role: k for role, k in places.items() if k is not None}
+            self._reading = replace(like._reading, positions=positions, ids=[])
+        else:
+            self._reading = choose_columns(table.header, request, table.decimal)
+        ids = self._reading.ids
+        self.ids = ids[:1] if "id" in request.columns else ids
+        self.provenance = self._describe()
+        if self._reading.ratio_detected:
+            self.cautions = [self._ratio_caution()]
+
+    def meet(self, others: Sequence[Sequence[IdColumn]]) -> None:
+        if len(self.ids) > 1:
+            self._reading = self._reading.with_id(best_id(self.ids, others))
+            self.provenance = self._describe()
+
+    def jobs(self) -> Iterator[Job]:
+        table = self._table
+        decimal = "." if self._reading.format is VCF else table.decimal
+        rows = RowReader(
+            self._reading,
+            self.request,
+            column_names(table.header, self._reading),
+            decimal,
+            self._sidecar.zero_based,
+        )
+        positions = sorted(set(rows.positions.values()))
+
+        def job(raw: object, lexicon: Lexicon) -> Batch:
+            return table.read(raw, positions, lambda piece: rows.read(piece, lexicon))
+
+        return (partial(job, raw) for raw in table.pieces(positions))
+
+    def share_read(self) -> float | None:
+        return self._table.share_read()
+
+    def _position(self, first: "TableInput", role: str) -> int | None:
+        position = first._reading.positions[role]
+        names, theirs = self._table.header.names, first._table.header.names
+        if names == theirs or (len(names) == len(theirs) and not self._table.header.named):
+            return position
+        name = theirs[position]
+        same = [k for k, own in enumerate(names) if own == name]
+        same = same or [k for k, own in enumerate(names) if fold(own) == fold(name)]
+        if not same and role in (*OPTIONAL_ROLES, "spare_id"):
+            return None
+        if len(same) != 1:
+            raise DataError(
+                f"{self.place.label} lacks the column {name}, which {first.place.label} has. "
+                "The files of one study need the same columns: mend it, or narrow the pattern."
+            )
+        return same[0]
+
+    def _describe(self) -> Provenance:
+        return describe(self._table, self._reading, self.request, self._sidecar)
+
+    def _ratio_caution(self) -> Caution:
+        column = self.provenance.columns["odds_ratio"]
+        message = (
+            f"In {self.place.label}, {column} is positive and near 1, so it was read as an odds "
+            f"ratio. Confirm that with {self.request.column('odds_ratio', column)}."
+        )
+        return Caution("effect_scale", message)
+
+
+# One study in several files, usually one for each chromosome.
+
+# From a path, what closes it, and the first part if this is a later one.
+Opener = Callable[[str, ExitStack, Input | None], Input]
+
+
+class PartedInput(Input):
+    """Later files are opened as their turn comes, since there may be thousands."""
+
+    def __init__(self, pattern: str, paths: list[str], open_part: Opener, files: ExitStack) -> None:
+        self.paths, self._pattern, self._open, self._files = paths, pattern, open_part, files
+        self._sizes = [os.path.getsize(path) for path in paths]
+        self._first = self._current = open_part(paths[0], files, None)
+        self._bytes_before, self._size = 0, self._sizes[0]
+        self.place, self.ids = self._first.place, self._first.ids
+        self.request, self.cautions = self._first.request, self._first.cautions
+        self._describe()
+
+    def meet(self, others: Sequence[Sequence[IdColumn]]) -> None:
+        self._first.meet(others)
+        self._describe()
+
+    def jobs(self) -> Iterator[Job]:
+        yield from self._first.jobs()
+        for path, size in zip(self.paths[1:], self._sizes[1:], strict=True):
+            own = self._files.enter_context(ExitStack())
+            self._current = self._open(path, own, self._first)
+            self._bytes_before, self._size = self._bytes_before + self._size, size
+            self.place = self._current.place
+            yield from self._current.jobs()
+            if isinstance(self._current, TableInput):  # its jobs hold their rows already
+                own.close()
+
+    def share_read(self) -> float | None:
+        done = self._bytes_before + self._size * (self._current.share_read() or 0)
+        return done / sum(self._sizes)
+
+    def _describe(self) -> None:
+        first = self._first.provenance
+        dialect = f"{first.dialect}, {len(self.paths):,} file{'s' * (len(self.paths) > 1)}"
+        self.provenance = replace(first, path=self._pattern, size=sum(self._sizes), dialect=dialect)
+
+
+def missing_chromosomes(study: Study, paths: list[str]) -> Caution | None:
+    """By the rows where they have positions, and otherwise by the names of the files."""
+    if study.has_positions:
+        names = study.lexicon.chromosomes.names
+        counts = (np.bincount(study.chrom[part]) for part in slices(len(study)))
+        present = {names[code] for own in counts for code in np.flatnonzero(own)}
+    else:
+        numbers = [re.findall(r"0*(\d+)", path) for path in paths]
+        varying = (set(own) for own in zip_longest(*numbers) if len(set(own)) > 1)
+        present = next(varying, set())
+    autosomes = map(str, range(1, study.lexicon.autosomes + 1))
+    if not present or not (missing := [name for name in autosomes if name not in present]):
+        return None
+    message = (
+        f"{study.provenance.path} has nothing on chromosome{'s' * (len(missing) > 1)} "
+        f"{', '.join(missing)}. Check that every file was written, and that the pattern matches it."
+    )
+    return Caution("chromosome_missing", message)

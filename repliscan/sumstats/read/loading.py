@@ -1,0 +1,184 @@
+"""Open studies, and parse them side by side on one pool of threads."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from repliscan.errors import DataError, RepliscanError, UsageError
+from repliscan.genome.lexicon import AS_WRITTEN, Lexicon
+from repliscan.sumstats.columns.request import Request
+from repliscan.sumstats.columns.synonyms import is_id, is_known
+from repliscan.sumstats.metadata import Sidecar, read_sidecar
+from repliscan.sumstats.read.batch import Batch
+from repliscan.sumstats.read.builder import StudyBuilder, no_usable_rows
+from repliscan.sumstats.read.inputs import (
+    Input,
+    PartedInput,
+    Place,
+    TableInput,
+    missing_chromosomes,
+)
+from repliscan.sumstats.read.prepared import PreparedInput, is_prepared
+from repliscan.sumstats.read.species import settle_species
+from repliscan.sumstats.study import Study
+from repliscan.tabular.frames import frame_table, open_parquet, parquet_table
+from repliscan.tabular.layout import Expected, fold
+from repliscan.tabular.lines import LineError
+from repliscan.tabular.patterns import files_of, is_pattern
+from repliscan.tabular.source import Source
+from repliscan.tabular.table import Table, TextTable
+from repliscan.threads import map_ahead, worker_pool
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+StudyLike: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+_Outcome: TypeAlias = Batch | LineError | RepliscanError | None  # None: the input has ended
+_MOST_THREADS = 8  # each holds a block's buffers, and more would wait for the interpreter
+
+
+def open_input(study: StudyLike, name: str, request: Request, files: ExitStack) -> Input:
+    """Read no more than the header. `files` closes the input."""
+    if not isinstance(study, str | os.PathLike):
+        if not hasattr(study, "iloc"):
+            raise UsageError(
+                f"Study {name} is a {type(study).__name__}. Give a path or a DataFrame."
+            )
+        return TableInput(frame_table(name, study), request, Sidecar())
+    if not is_pattern(path := os.fspath(study)):
+        return _open_file(request, path, files, None)
+    if not (paths := files_of(path)):
+        raise DataError(f"{path}: no such file, and none matches it as a pattern. Check the path.")
+    return PartedInput(path, paths, partial(_open_file, request), files)
+
+
+def _open_file(request: Request, path: str, files: ExitStack, first: Input | None) -> Input:
+    source = files.enter_context(Source(path))
+    table: Table | None
+    if source.head.startswith(b"PAR1"):
+        file = open_parquet(source)
+        table = None if is_prepared(file) else parquet_table(source, file)
+    else:
+        given = {fold(name) for name in request.columns.values() if not name.isdecimal()}
+        table = TextTable(source, Expected(lambda own: is_known(own) or fold(own) in given, is_id))
+    if table and (first is None or isinstance(first, TableInput)):
+        return TableInput(table, request, read_sidecar(path), first)
+    if request.columns:
+        raise DataError(
+            f"{source.label} is prepared, so its columns are fixed. Give --column to "
+            "`repliscan prepare`, or limit it to another study with STUDY:ROLE=COLUMN."
+        )
+    prepared = None if table else PreparedInput(source, file, request)
+    if not prepared or (
+        first and not (isinstance(first, PreparedInput) and prepared.is_like(first))
+    ):
+        raise DataError(
+            f"{path} and {first and first.place.label} were not prepared alike, so they cannot be "
+            "one study. Prepare the pattern as a whole."
+        )
+    return prepared
+
+
+def load_studies(
+    inputs: Mapping[str, Input],
+    threads: int,
+    autosomes: int | None = None,
+    on_progress: Callable[[str, float | None], None] = lambda name, share: None,
+) -> list[Study]:
+    _keep_freed_memory()
+    lexicon = Lexicon(AS_WRITTEN)
+    loaders = [_Loader(name, opened, lexicon) for name, opened in inputs.items()]
+
+    def turns() -> Iterator[_Loader]:
+        while unfinished := [loader for loader in loaders if not loader.exhausted]:
+            yield from unfinished
+
+    threads = min(threads, _MOST_THREADS)
+    with worker_pool(threads) as pool:
+        for loader, number, place, outcome in map_ahead(
+            _Loader.work, turns(), pool, 2 * threads + 2
+        ):
+            loader.accept(number, place, outcome)
+            on_progress(loader.name, loader.share)
+    pa.default_memory_pool().release_unused()
+    studies = [loader.builder.build(loader.name, loader.input, lexicon) for loader in loaders]
+    studies = settle_species(studies, autosomes)
+    for k, opened in enumerate(inputs.values()):
+        studies[k] = _without_nameless(studies[k])
+        if isinstance(opened, PartedInput):
+            studies[k] = studies[k].warned(missing_chromosomes(studies[k], opened.paths))
+    return studies
+
+
+def _without_nameless(study: Study) -> Study:
+    """Rows with neither an ID nor a site."""
+    if study.key.all():
+        return study
+    nameless = np.asarray((study.key == 0) & ((study.chrom == 0) | (study.pos == 0)))
+    study = study.without(nameless, "missing_id")
+    if not len(study):
+        raise no_usable_rows(study.provenance.path, study.dropped)
+    return study
+
+
+def _keep_freed_memory() -> None:
+    """Spare each block's buffers their page faults.
+
+    glibc gives freed memory back to the system until a large allocation has been freed. From then
+    on it keeps up to twice that size for reuse.
+    """
+    bytes(16 << 20)
+
+
+class _Loader:
+    """Workers draw and convert an input's pieces in any order; `accept` restores the file's."""
+
+    def __init__(self, name: str, opened: Input, lexicon: Lexicon) -> None:
+        self.name, self.input, self.builder = name, opened, StudyBuilder()
+        self.exhausted = False
+        self.share: float | None = None
+        self._lexicon = lexicon
+        self._lock = threading.Lock()
+        self._drawn = self._accepted = 0
+        self._waiting: dict[int, tuple[Place, _Outcome]] = {}
+        self._jobs = opened.jobs()
+        self._place, self._lines = opened.place, 0  # how far the accepted batches reach
+
+    def work(self) -> tuple["_Loader", int, Place, _Outcome]:
+        try:
+            with self._lock:
+                number = self._drawn
+                self._drawn += 1
+                try:
+                    job = next(self._jobs, None)
+                finally:
+                    place = self.input.place
+                self.share = self.input.share_read() if job else 1.0
+            if job is None:
+                self.exhausted = True
+                return self, number, place, None
+            return self, number, place, job(self._lexicon)
+        except (LineError, RepliscanError) as error:
+            return self, number, place, error
+
+    def accept(self, number: int, place: Place, outcome: _Outcome) -> None:
+        self._waiting[number] = place, outcome
+        while self._accepted in self._waiting:
+            place, ready = self._waiting.pop(self._accepted)
+            self._accepted += 1
+            if place is not self._place:
+                self._place, self._lines = place, 0
+            if isinstance(ready, LineError):
+                raise ready.at(place.label, place.skipped + self._lines, place.unit)
+            if isinstance(ready, RepliscanError):
+                raise ready
+            if ready:
+                self._lines += ready.lines
+                drawn_rows = len(ready.id_text) * self._drawn
+                self.builder.add(ready, int(drawn_rows / self.share) if self.share else 0)

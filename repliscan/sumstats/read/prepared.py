@@ -1,0 +1,245 @@
+"""A study that was parsed once and stored as Parquet."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Container, Iterator
+from dataclasses import asdict, fields, replace
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from repliscan.arrays import slices
+from repliscan.errors import Caution, DataError
+from repliscan.genome.identifiers import KEY_VERSION, TEXT, read_identifiers
+from repliscan.genome.lexicon import HUMAN_AUTOSOMES, Lexicon
+from repliscan.sumstats.columns.id_columns import IdColumn
+from repliscan.sumstats.columns.request import Request
+from repliscan.sumstats.decimals import Decimals, narrowed
+from repliscan.sumstats.metadata import build_named_in
+from repliscan.sumstats.pvalues import SMALLEST_PLAIN_P, unpack_neglog10, unpack_p
+from repliscan.sumstats.read.batch import Batch
+from repliscan.sumstats.read.inputs import Input, Job, Place
+from repliscan.sumstats.study import LOST, Provenance, Study
+from repliscan.tabular.frames import reading_parquet
+from repliscan.tabular.layout import SAMPLE_LINES
+from repliscan.tabular.source import Source
+from repliscan.tabular.spans import no_text
+from repliscan.threads import map_ahead, worker_pool
+from repliscan.version import FORMAT_VERSION, __version__
+
+_RECORD = b"repliscan_study"
+_ROW_GROUP = 1 << 18
+_LABELS = ["chrom", "effect_allele", "other_allele"]
+_SCHEMA = pa.schema(
+    {
+        "snp": pa.string(),
+        "chrom": pa.string(),
+        "pos": pa.int64(),
+        "effect_allele": pa.string(),
+        "other_allele": pa.string(),
+        "beta": pa.float64(),
+        "se": pa.float64(),
+        "neglog10p": pa.float64(),
+        # What a run needs to repeat its result exactly, and without reading any text.
+        "z": pa.float64(),
+        "p": pa.float64(),
+        "frequency_percent": pa.uint8(),
+        "join_key": pa.uint64(),
+    }
+)
+# Each follows only if the study has it. By the field of Study that it holds.
+_OPTIONAL = {"frequency": "allele_frequency", "maf": "allele_frequency", "n": "n", "info": "info"}
+_LASTING_CAUTIONS = ("effect_scale", "several_traits", "chromosome_missing")
+
+
+def is_prepared(file: pq.ParquetFile) -> bool:
+    """A file whose columns were changed afterwards is read like any other table."""
+    schema = file.schema_arrow
+    if _RECORD not in (schema.metadata or {}):
+        return False
+    is_ours = schema.metadata.get(b"format_version") == str(FORMAT_VERSION).encode()
+    return bool(schema.equals(_schema(schema.names))) or not is_ours
+
+
+def _schema(names: Container[str]) -> pa.Schema:
+    return pa.schema([*_SCHEMA, *((name, pa.float64()) for name in _OPTIONAL if name in names)])
+
+
+def _optional_columns(study: Study) -> dict[str, Decimals]:
+    source = study.provenance
+    frequency = (
+        [] if source.frequency_is_rounded else ["maf" if source.frequency_is_minor else "frequency"]
+    )
+    columns = {name: getattr(study, _OPTIONAL[name]) for name in (*frequency, "n", "info")}
+    return {name: column for name, column in columns.items() if column.is_present}
+
+
+def write_prepared(study: Study, sink: IO[bytes], threads: int = 1) -> None:
+    record = {
+        "provenance": asdict(study.provenance),
+        "dropped": study.dropped,
+        "notes": study.notes,
+        "key_version": KEY_VERSION,
+        "spelled_ids": study.id_text.null_count < len(study),
+        "lost": study.lost.to_pydict(),
+        "cautions": [asdict(own) for own in study.cautions if own.code in _LASTING_CAUTIONS],
+    }
+    metadata = {
+        "format_version": str(FORMAT_VERSION),
+        "repliscan_version": __version__,
+        _RECORD.decode(): json.dumps(record),
+    }
+    schema = _schema(_optional_columns(study)).with_metadata(metadata)
+    # Doubles hardly compress, and are read several times faster when they are not.
+    compression = {
+        name: "zstd" if name in ("snp", "z", "neglog10p", "n") else "none" for name in schema.names
+    }
+    writer = pq.ParquetWriter(
+        sink,
+        schema,
+        compression=compression,
+        use_dictionary=_LABELS,
+        write_statistics=["chrom", "pos", "neglog10p"],
+        write_page_checksum=True,
+    )
+    with writer, worker_pool(1) as pool:
+        parts = slices(len(study), _ROW_GROUP)
+        for columns in map_ahead(partial(_columns, study), parts, pool, min(threads, 2)):
+            writer.write_table(pa.table(columns, schema))
+
+
+def _columns(study: Study, part: slice) -> list[pa.Array]:
+    def nullable(values: NDArray[Any]) -> pa.Array:
+        return pa.array(np.ascontiguousarray(values), from_pandas=True)
+
+    lexicon, pos, rows = study.lexicon, study.pos[part], np.arange(part.start, part.stop)
+    frequency = study.allele_frequency[part]
+    percent = np.floor(frequency * 100 + 0.5) * (
+        np.nan if study.provenance.frequency_is_minor else 1
+    )
+    effect, absent = nullable(study.effect[part]), pa.nulls(len(pos), pa.float64())
+    beta, z = (absent, effect) if study.provenance.effect_is_z else (effect, absent)
+    return [
+        study.written_ids(rows) if "serial_id" in study.notes else study.ids(rows),
+        lexicon.chromosomes.decode(study.chrom[part]),
+        pa.array(pos.astype(np.int64), mask=pos == 0),
+        lexicon.alleles.decode(study.effect_allele[part]),
+        lexicon.alleles.decode(study.other_allele[part]),
+        beta,
+        nullable(study.se[part]),
+        pa.array(unpack_neglog10(study.p[part])),
+        z,
+        pa.array(unpack_p(study.p[part])),
+        nullable(percent).cast(pa.uint8()),
+        pa.array(study.key[part]),
+        *(nullable(column[part]) for column in _optional_columns(study).values()),
+    ]
+
+
+class PreparedInput(Input):
+    def __init__(self, source: Source, file: pq.ParquetFile, request: Request) -> None:
+        metadata = file.schema_arrow.metadata
+        if (version := metadata.get(b"format_version", b"?").decode()) != str(FORMAT_VERSION):
+            raise DataError(
+                f"{source.label} has format version {version}, and this repliscan reads version "
+                f"{FORMAT_VERSION}. Upgrade repliscan, or prepare the study again."
+            )
+        self._record = json.loads(metadata[_RECORD])
+        self.request, self.place = request, Place(source.label)
+        self._handle, self._metadata = source.random_access, file.metadata
+        self._groups_drawn = 0
+        self._optional = [name for name in _OPTIONAL if name in file.schema_arrow.names]
+        stored = self._record["provenance"]
+        if "autosomes" not in stored:
+            stored |= _of_early_record(stored["columns"])
+        known = {own.name: stored[own.name] for own in fields(Provenance) if own.name in stored}
+        self.provenance = replace(
+            Provenance(**known), path=source.label, size=source.size, dialect="prepared"
+        )
+        self.cautions = [Caution(**own) for own in self._record.get("cautions", [])]
+        with reading_parquet(source.label):
+            first = next(file.iter_batches(SAMPLE_LINES, columns=["snp"], use_threads=False), None)
+        ids = first["snp"].fill_null("").to_pylist() if first and "id" in stored["columns"] else []
+        self.ids = [IdColumn.of(ids)]
+
+    def is_like(self, other: "PreparedInput") -> bool:
+        ours, theirs = self.provenance, other.provenance
+        aside: dict[str, Any] = {"path": "", "size": None, "numbered_sex": False}
+        return replace(ours, **aside) == replace(theirs, **aside)
+
+    def share_read(self) -> float | None:
+        return self._groups_drawn / max(self._metadata.num_row_groups, 1)
+
+    def jobs(self) -> Iterator[Job]:
+        for group in range(self._metadata.num_row_groups):
+            self._groups_drawn += 1
+            yield partial(self._read_group, group)
+
+    def _read_group(self, piece: int, lexicon: Lexicon) -> Batch:
+        with reading_parquet(self.provenance.path):
+            file = pq.ParquetFile(
+                self._handle,
+                metadata=self._metadata,
+                read_dictionary=_LABELS,
+                pre_buffer=False,
+                page_checksum_verification=True,
+            )
+
+            def read(name: str) -> pa.Array:
+                column = file.read_row_group(piece, [name], use_threads=False)[name]
+                return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+            return self._batch(read, lexicon, first=piece == 0)
+
+    def _batch(self, read: Callable[[str], pa.Array], lexicon: Lexicon, first: bool) -> Batch:
+        def floats(name: str) -> NDArray[Any]:
+            return np.asarray(read(name).to_numpy(zero_copy_only=False))
+
+        def integers(name: str, missing: int) -> NDArray[Any]:
+            cells = read(name)
+            return np.asarray((cells.fill_null(missing) if cells.null_count else cells).to_numpy())
+
+        keys, p = read("join_key").to_numpy(), floats("p")
+        id_text = no_text(len(keys))
+        if self._record["spelled_ids"]:
+            id_text = read("snp")
+            if self._record["key_version"] != KEY_VERSION and (keys >= TEXT).any():
+                keys = read_identifiers(id_text).keys
+        if (tiny := p < SMALLEST_PLAIN_P).any():
+            p = np.where(tiny, -floats("neglog10p"), p)
+        arrays = {
+            "key": keys,
+            "p": p,
+            "chrom": lexicon.chromosomes.encode(read("chrom")),
+            "pos": integers("pos", 0),
+            "effect_allele": lexicon.alleles.encode(read("effect_allele")),
+            "other_allele": lexicon.alleles.encode(read("other_allele")),
+        }
+        values = {
+            "effect": floats("z" if self.provenance.effect_is_z else "beta"),
+            "se": floats("se"),
+        }
+        if self.provenance.frequency_is_rounded:
+            values["allele_frequency"] = floats("frequency_percent") / 100
+        for name in self._optional:
+            if name != "info" or self.request.reads_info:
+                values[_OPTIONAL[name]] = floats(name)
+        arrays |= narrowed(values)
+        dropped, notes = (Counter(self._record[n] if first else {}) for n in ("dropped", "notes"))
+        lost = pa.table(self._record["lost"], LOST) if first and "lost" in self._record else None
+        return Batch(arrays, id_text, len(keys), dropped, notes, lost=lost)
+
+
+def _of_early_record(columns: dict[str, str]) -> dict[str, Any]:
+    """What holds for a study that was stored before the provenance said it."""
+    return {
+        "autosomes": HUMAN_AUTOSOMES,
+        "numbered_sex": True,
+        "frequency_is_rounded": "frequency" in columns,
+        "effect_is_log_ratio": "odds_ratio" in columns,
+        "build": build_named_in(columns.get("pos", "")),
+    }

@@ -1,0 +1,127 @@
+"""The columns that name some rows' variants, turned into keys, sites and alleles."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from repliscan.arrays import Ints
+from repliscan.genome.identifiers import SITE, TEXT, Identifiers, SiteIds, read_identifiers
+from repliscan.genome.lexicon import Lexicon
+from repliscan.sumstats.read.row_statistics import Columns
+from repliscan.tabular.numbers import CellError, as_text, to_floats
+from repliscan.tabular.spans import Cells, Spans, as_arrow, no_text
+
+
+class Variants:
+    """`arrays` holds fields of Study, and `id_text` the IDs that a key cannot spell."""
+
+    def __init__(self, columns: Columns, lexicon: Lexicon, effect_in_id: str | None) -> None:
+        self._columns, self._lexicon, self._effect_in_id = columns, lexicon, effect_in_id
+        self.arrays: dict[str, NDArray[Any]] = {}
+        self.id_text = no_text(len(columns))
+        self.unsigned: Ints | None = None  # not 0 where only an ID gave the alleles, in no order
+        if "chrom" in columns and "pos" in columns:
+            self.arrays["chrom"] = lexicon.chromosomes.encode(self._text("chrom"))
+            self.arrays["pos"] = columns.read("pos", _positions)
+        self._read_alleles()
+        if "locus" in columns:
+            self._fill_from(self._identify(self._text("locus")).sites)
+        if "id" in columns:
+            self._read_ids()
+
+    def count_from_one(self) -> None:
+        """Move 0-based positions, and the keys of the IDs that repeat them."""
+        if (pos := self.arrays.get("pos")) is None:
+            return
+        if (key := self.arrays.get("key")) is not None:
+            key += (key >= SITE) & (key < TEXT) & (key.astype(np.uint32) == pos)
+        self.arrays["pos"] = pos + (pos > 0)
+
+    def _text(self, role: str) -> Cells:
+        return as_text(self._columns.cells[role])
+
+    def _identify(self, cells: Cells) -> Identifiers:
+        ids = read_identifiers(cells, self._lexicon.autosomes)
+        for name in ids.sites.names if ids.sites else ():
+            self._lexicon.chromosomes.code(name)  # so that species.py finds them
+        return ids
+
+    def _read_alleles(self) -> None:
+        columns, arrays, encode = self._columns, self.arrays, self._lexicon.alleles.encode
+        for role in ("effect_allele", "other_allele"):
+            if role in columns:
+                arrays[role] = encode(self._text(role))
+        if "either" in columns:
+            alt, ref = encode(self._text("either")), encode(self._text("or"))
+            arrays["other_allele"] = self._remaining(arrays["effect_allele"], ref, alt)
+        elif "alleles" in columns and "effect_allele" not in columns:  # ["G","T"]
+            pattern = r"^\W*(?P<ref>[\w*]+)\W+(?P<alt>[\w*]+)\W*$"
+            pair = pc.extract_regex(as_arrow(self._text("alleles")), pattern).flatten()
+            ref, alt = map(encode, pair)
+            is_ref = self._effect_in_id == "REF"
+            arrays["effect_allele"], arrays["other_allele"] = (ref, alt) if is_ref else (alt, ref)
+
+    def _read_ids(self) -> None:
+        ids = self._identify(self._text("id"))
+        self.arrays["key"], self.id_text = ids.keys, ids.text
+        if "spare_id" not in self._columns:
+            self._fill_from(ids.sites)
+            return
+        spare, sites = self._text("spare_id"), ids.sites
+        if not self.arrays.keys() >= {"pos", "other_allele"}:
+            more = self._identify(spare).sites
+            sites = more if not sites or (more and len(more.rows) > len(sites.rows)) else sites
+        self._fill_from(sites)
+        if len(gaps := np.flatnonzero(ids.keys == 0)):
+            fillers = self._identify(spare.take(gaps))
+            self.id_text = pc.replace_with_mask(ids.text, pa.array(ids.keys == 0), fillers.text)
+            ids.keys[gaps] = fillers.keys
+
+    def _fill_from(self, sites: SiteIds | None) -> None:
+        if sites is None:
+            return
+        arrays = self.arrays
+
+        def spread(values: Ints) -> Ints:
+            whole = np.zeros(len(self._columns), values.dtype)
+            whole[sites.rows] = values
+            return whole
+
+        if "pos" not in arrays:
+            arrays["chrom"] = spread(self._lexicon.chromosomes.encode(sites.chrom))
+            arrays["pos"] = spread(sites.pos)
+        if "other_allele" in arrays:
+            return
+        ref, alt = (spread(self._lexicon.alleles.encode(cells)) for cells in sites.alleles())
+        if "effect_allele" in arrays:
+            arrays["other_allele"] = self._remaining(arrays["effect_allele"], ref, alt)
+            return
+        is_ref = self._effect_in_id == "REF"
+        arrays["effect_allele"], arrays["other_allele"] = (ref, alt) if is_ref else (alt, ref)
+        self.unsigned = None if self._effect_in_id else alt
+
+    def _remaining(self, effect: Ints, ref: Ints, alt: Ints) -> Ints:
+        """Whichever of two alleles is not the effect allele. For one of several ALTs, REF."""
+        other = np.where(effect == ref, alt, ref * (effect == alt))
+        names = self._lexicon.alleles.names
+        for row in np.flatnonzero((other == 0) & (effect > 0) & (alt > 0)).tolist():
+            if names[effect[row]] in names[alt[row]].split(","):
+                other[row] = ref[row]
+        return other
+
+
+def _positions(cells: Cells, decimal: str) -> Ints:
+    """0 where unknown, which is also how PLINK writes it."""
+    if isinstance(cells, Spans) and (plain := cells.parse(pa.uint32())) is not None:
+        return plain
+    values = np.fmax(to_floats(cells, decimal, whole=True), 0)
+    positions = np.minimum(values, 2**32 - 1).astype(np.uint32)
+    if (wrong := positions != values).any():
+        problem = (
+            "which is not a base-pair position. Name the right column with --column pos=COLUMN."
+        )
+        raise CellError(int(wrong.argmax()), problem)
+    return positions

@@ -1,0 +1,112 @@
+"""From a piece of a table to a Batch: choose the rows, read them, and count what is dropped."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repliscan.arrays import Bools
+from repliscan.genome.lexicon import Lexicon
+from repliscan.sumstats.columns.choice import Reading
+from repliscan.sumstats.columns.request import SITE_TERM, Request
+from repliscan.sumstats.read.batch import Batch
+from repliscan.sumstats.read.embedded import unpack_htp, unpack_vcf
+from repliscan.sumstats.read.row_statistics import Columns, read_statistics
+from repliscan.sumstats.read.row_variants import Variants
+from repliscan.tabular.lines import LineError
+from repliscan.tabular.numbers import as_text
+from repliscan.tabular.spans import Cells, Spans, as_arrow, dictionary_of, is_true, no_text
+from repliscan.tabular.table import Piece
+
+_TERMS_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class RowReader:
+    reading: Reading
+    request: Request
+    names: dict[str, str]  # of the columns, by role
+    decimal: str
+    zero_based: bool
+
+    @property
+    def positions(self) -> dict[str, int]:
+        """Of the columns that must be parsed."""
+        return {role: k for role, k in self.reading.positions.items() if self._is_wanted(role)}
+
+    def read(self, piece: Piece, lexicon: Lexicon) -> Batch:
+        """A fault is raised as a LineError that counts the piece's rows."""
+        cells = {role: piece.columns[k] for role, k in self.positions.items()}
+        dropped: Counter[str] = Counter()
+        terms, keep = self._own_test(cells)
+        dropped["other_test"] = int(np.count_nonzero(~keep))
+        if (mark := self.reading.format.collapsed) and "pos" in cells:
+            is_variant = ~Spans.of(as_text(cells["pos"])).equals(mark)
+            dropped["collapsed"] = int(np.count_nonzero(keep & ~is_variant))
+            keep &= is_variant
+        if not (dropped := +dropped):
+            return self._batch(cells, piece, lexicon, dropped, terms)
+        rows = np.flatnonzero(keep)
+        cells = {role: own.take(rows) for role, own in cells.items()}
+        try:
+            return self._batch(cells, piece, lexicon, dropped, terms)
+        except LineError as error:
+            raise LineError(int(rows[error.line]), error.problem) from None
+
+    def _is_wanted(self, role: str) -> bool:
+        return role != "info" or self.request.reads_info
+
+    def _own_test(self, cells: dict[str, Cells]) -> tuple[tuple[str, ...], Bools]:
+        length, wanted = len(next(iter(cells.values()))), self.reading.test
+        if "test" not in cells:
+            return (), np.ones(length, bool)
+        column = as_text(cells["test"])
+        if wanted == SITE_TERM:
+            is_site = pc.match_substring_regex(as_arrow(column), r"^\s*[\w.-]+:\d+\s*$")
+            return (), is_true(is_site.fill_null(False)).copy()
+        if wanted and length and (is_own := Spans.of(column).equals(wanted)).all():
+            return (wanted,), is_own
+        spellings, index = dictionary_of(column)
+        terms = [spelling.strip() for spelling in spellings]
+        own = [not wanted or term.casefold() == wanted.casefold() for term in terms]
+        return tuple(filter(None, terms))[:_TERMS_SHOWN], np.array(own, bool).take(index)
+
+    def _batch(
+        self,
+        cells: dict[str, Cells],
+        piece: Piece,
+        lexicon: Lexicon,
+        dropped: Counter[str],
+        terms: tuple[str, ...],
+    ) -> Batch:
+        columns = Columns(self._unpacked(cells), self.names, self.decimal)
+        strict = self.request.needs | self.request.columns.keys()
+        arrays = read_statistics(columns, self.reading.format, strict)
+        variants = Variants(columns, lexicon, self.reading.effect_in_id)
+        if self.zero_based:
+            variants.count_from_one()
+        arrays |= variants.arrays
+        unsigned = variants.unsigned if self.reading.is_signed else arrays.get("effect_allele")
+        if unsigned is not None and "effect" in arrays:
+            arrays["effect"] = np.where(unsigned > 0, np.nan, arrays["effect"])
+            columns.notes["effect_without_allele"] += int(np.count_nonzero(unsigned))
+        if piece.encoding_guessed and "id" in cells:
+            is_ascii = is_true(pc.string_is_ascii(as_arrow(cells["id"])))
+            columns.notes["id_encoding_guessed"] += int(np.count_nonzero(~is_ascii))
+
+        id_text, has_p = variants.id_text, ~np.isnan(arrays["p"])
+        if not has_p.all():
+            dropped["missing_p"] = int(np.count_nonzero(~has_p))
+            arrays = {name: values[has_p] for name, values in arrays.items()}
+            is_spelled = id_text.null_count < len(id_text)
+            id_text = id_text.filter(pa.array(has_p)) if is_spelled else no_text(len(arrays["p"]))
+        return Batch(arrays, id_text, piece.lines, dropped, +columns.notes, terms)
+
+    def _unpacked(self, cells: dict[str, Cells]) -> dict[str, Cells]:
+        if "vcf_sample" in cells:
+            cells = unpack_vcf(cells, self._is_wanted)
+        elif "htp_info" in cells:
+            cells = unpack_htp(cells, self.request.columns)
+        return {role: own for role, own in cells.items() if self._is_wanted(role)}

@@ -1,0 +1,124 @@
+"""What the chromosome numbers past the autosomes mean. Only whole studies can tell.
+
+PLINK and others write X, Y, XY and MT as the four numbers after the last autosome. Studies are read
+with their numbers as written, and respelled here.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from repliscan.arrays import Bools
+from repliscan.errors import Caution, DataError
+from repliscan.genome.identifiers import site_keys
+from repliscan.genome.lexicon import HUMAN_AUTOSOMES, MAX_AUTOSOMES, chromosome_name
+from repliscan.sumstats.study import Study
+
+_LONGEST_MT = 20_000
+_BETWEEN_PSEUDOAUTOSOMAL = (3_000_000, 88_000_000)  # on the human X
+_ROWS_OF_AN_AUTOSOME = 200
+_FEW_ROWS = 20  # enough, if they are most of a chromosome's
+
+
+def settle_species(studies: list[Study], autosomes: int | None) -> list[Study]:
+    """The studies of one run are of one species. None means that it is to be detected."""
+    lexicon = studies[0].lexicon
+    if autosomes is None:
+        counts = [_autosomes_seen(study) for study in studies]
+        stated = [study.provenance.autosomes for study in studies if study.provenance.autosomes]
+        autosomes = max([*stated, *(n for n in counts if n > HUMAN_AUTOSOMES)] or counts)
+        studies = [
+            study.warned(_not_human(study, count)) if count > HUMAN_AUTOSOMES else study
+            for study, count in zip(studies, counts, strict=True)
+        ]
+        if autosomes == HUMAN_AUTOSOMES:
+            studies = [study.warned(_too_dense_for_y(study)) for study in studies]
+    lexicon.settle(autosomes)
+    return [_respelled(study, autosomes) for study in studies]
+
+
+def _rows_on(study: Study, name: str) -> Bools:
+    names = study.lexicon.chromosomes.names
+    return np.asarray(study.chrom == names.index(name)) if name in names else np.zeros(0, bool)
+
+
+def _autosomes_seen(study: Study) -> int:
+    if study.provenance.autosomes:
+        return HUMAN_AUTOSOMES  # a prepared study states its own
+    numbers = [int(name) for name in study.lexicon.chromosomes.names if name.isdecimal()]
+    for number in sorted(numbers, reverse=True):
+        if not HUMAN_AUTOSOMES + 2 < number <= MAX_AUTOSOMES:
+            continue
+        pos = study.pos[np.flatnonzero(_rows_on(study, str(number)))]
+        if number > HUMAN_AUTOSOMES + 4 and len(pos):
+            return number
+        low, high = _BETWEEN_PSEUDOAUTOSOMAL  # too far out for MT as well
+        enough = np.clip(len(pos) / 2, _FEW_ROWS, _ROWS_OF_AN_AUTOSOME)
+        is_long = np.count_nonzero((pos > low) & (pos < high)) >= enough
+        if is_long and _rows_on(study, str(number - 1)).any():
+            return number
+    return HUMAN_AUTOSOMES
+
+
+def _not_human(study: Study, count: int) -> Caution:
+    message = (
+        f"{study.name} has chromosomes numbered up to {count}, so it is taken not to be human and "
+        "every number is an autosome. Give --autosomes N to confirm it, or if the numbers after N "
+        "stand for X, Y and MT."
+    )
+    return Caution("autosomes_detected", message)
+
+
+def _respelled(study: Study, autosomes: int) -> Study:
+    """Changes the study's own arrays, which nobody else has seen yet."""
+    source, chromosomes = study.provenance, study.lexicon.chromosomes
+    is_stale = source.numbered_sex and source.autosomes != autosomes
+    if is_stale and any(_rows_on(study, name).any() for name in ("X", "Y", "MT")):
+        raise DataError(
+            f"{source.path} was prepared with {source.autosomes} autosomes, which makes X, Y or MT "
+            f"of later numbers. Prepare it again with --autosomes {autosomes}."
+        )
+    numbered = False
+    for after in range(1, 5):
+        number = str(autosomes + after)
+        if number not in chromosomes.names:
+            continue
+        may_be_x = after == 3 and source.third_extra != "MT"
+        least_x = (0 if source.third_extra == "X" else _LONGEST_MT) if may_be_x else 1 << 32
+        names = [chromosome_name(number, autosomes), "X", number]
+        codes = np.array([chromosomes.code(name) for name in names[:2]])
+
+        rows = np.flatnonzero(_rows_on(study, number))
+        if codes.max() > np.iinfo(study.chrom.dtype).max:
+            study = replace(study, chrom=study.chrom.astype(np.uint16))
+        study.chrom[rows] = codes[(study.pos[rows] >= least_x).astype(np.intp)]
+        numbered |= len(rows) > 0
+        if after == 4 and (study.pos[rows] > _LONGEST_MT).any():
+            study = study.warned(_too_long_for_mt(study, number))
+
+        first = site_keys(names, np.array([2]), np.array([1]))[0]
+        rows = np.flatnonzero((study.key >= first) & (study.key < first + np.uint64(2**32 - 1)))
+        pos = study.key[rows] - first + np.uint64(1)
+        study.key[rows] = site_keys(names, (pos >= least_x).astype(np.intp), pos)
+    numbered = numbered or source.numbered_sex
+    return replace(study, provenance=replace(source, autosomes=autosomes, numbered_sex=numbered))
+
+
+def _too_dense_for_y(study: Study) -> Caution | None:
+    """A human Y has far fewer SNPs than the last autosome."""
+    count = np.count_nonzero(_rows_on(study, "24"))
+    if count < _FEW_ROWS or not 0 < np.count_nonzero(_rows_on(study, "22")) < 1.5 * count:
+        return None
+    message = (
+        f"Chromosome 24 of {study.name} was read as Y, but has as many SNPs as an autosome. "
+        "If it is one, give their number, as in --autosomes 24."
+    )
+    return Caution("chromosome_numbers", message)
+
+
+def _too_long_for_mt(study: Study, number: str) -> Caution:
+    message = (
+        f"Chromosome {number} of {study.name} was read as MT, but is too long for it. "
+        f"If it is an autosome, give their number, as in --autosomes {number}."
+    )
+    return Caution("chromosome_numbers", message)
