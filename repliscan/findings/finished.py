@@ -7,10 +7,9 @@ import numpy as np
 
 from repliscan.arrays import Floats, Ints
 from repliscan.findings.annotator import Annotator
-from repliscan.findings.hit_loci import Loci
+from repliscan.findings.hit_loci import HitLoci
+from repliscan.findings.units import SnpUnits
 from repliscan.harmonise.joined import Joined
-from repliscan.harmonise.matching import ABSENT
-from repliscan.harmonise.regions import Regions
 from repliscan.stats.evidence import Genome
 from repliscan.stats.fit import Fit
 from repliscan.stats.genome_loci import GenomeLoci
@@ -35,17 +34,22 @@ class Assessment:
 
 @dataclass(frozen=True)
 class Findings:
-    """A *unit* is what was tested: a variant of `joined`, or one of `regions`."""
-
-    joined: Joined
     settings: Settings
+    units: SnpUnits
+    fit: Fit  # over the units
     window: int
-    p: Floats  # (units, studies)
-    fit: Fit
-    regions: Regions | None
     annotator: Annotator
     genome: Genome | None
     assessment: Assessment
+
+    @property
+    def joined(self) -> Joined:
+        return self.units.joined
+
+    @property
+    def p(self) -> Floats:
+        """(units, studies)"""
+        return self.units.p
 
     @property
     def background(self) -> Background | None:
@@ -53,6 +57,7 @@ class Findings:
 
     @property
     def hit_units(self) -> Ints:
+        """Strongest first."""
         return self._ranked[0]
 
     @property
@@ -61,10 +66,10 @@ class Findings:
         return self._ranked[1]
 
     @cached_property
-    def loci(self) -> Loci:
+    def loci(self) -> HitLoci:
         if not (self.genome and self.assessment.loci):
-            return Loci.none(len(self.hit_units))
-        return Loci.of_hits(self.genome.sites[self.hit_variants], self.assessment.loci)
+            return HitLoci.none(len(self.hit_units))
+        return HitLoci.of_hits(self.genome.sites[self.hit_variants], self.assessment.loci)
 
     @property
     def has_panel(self) -> bool:
@@ -72,39 +77,40 @@ class Findings:
 
     def r2(self, lead: int, variants: Ints) -> Floats | None:
         """NaN where the panel lacks a SNP, and None with no panel."""
-        return (
-            self.genome.linkage.r2(lead, variants) if self.genome and self.genome.linkage else None
-        )
+        if not (self.genome and self.genome.linkage):
+            return None
+        return self.genome.linkage.r2(lead, variants)
 
     def r2_with_leads(self, variants: Ints, locus: Ints) -> Floats:
         """Each variant's r² with the lead of its locus, a number in `loci` or -1."""
         r2, order = np.full(len(variants), np.nan), np.argsort(locus, kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(locus[order])) + 1):
-            if len(own) and locus[own[0]] >= 0:
-                r2[own] = self.r2(self.hit_variants[self.loci.lead[locus[own[0]]]], variants[own])
+        leads = self.hit_variants[self.loci.lead]
+        for members in np.split(order, np.flatnonzero(np.diff(locus[order])) + 1):
+            if len(members) and locus[members[0]] >= 0:
+                r2[members] = self.r2(leads[locus[members[0]]], variants[members])
         return r2
+
+    def enclosing(self, variants: Ints) -> Ints:
+        """The number among the genome's loci of the one that each variant lies in, or -1."""
+        if not (self.genome and self.assessment.loci):
+            return np.full(len(variants), -1)
+        return self.assessment.loci.locate(self.genome.sites[variants])
 
     def locus_of(self, variants: Ints) -> Ints:
         """The number in `loci` of the locus that each variant lies in, or -1."""
-        if not (self.genome and self.assessment.loci):
-            return np.full(len(variants), -1)
-        place = np.full(len(self.assessment.loci.owner) + 1, -1)
-        place[self.loci.in_genome] = np.arange(len(self.loci.lead))
-        return place[self.assessment.loci.locate(self.genome.sites[variants])]
+        return self.loci.of_genome_locus[self.enclosing(variants)]
 
     @cached_property
     def credible_sets(self) -> dict[int, tuple[Ints, Floats]]:
         """Variants and their probabilities, by the number of each locus that passes per locus."""
-        genome, passing = self.assessment.loci, self.loci.passing(self.settings.alpha)
-        return {
-            k: genome.credible_set(self.loci.in_genome[k])
-            for k in np.flatnonzero(passing).tolist()
-            if genome
-        }
+        if not (genome_loci := self.assessment.loci):
+            return {}
+        passing = np.flatnonzero(self.loci.passing(self.settings.alpha)).tolist()
+        return {k: genome_loci.credible_set(self.loci.in_genome[k]) for k in passing}
 
     def long_range_loci(self) -> dict[int, bool]:
         """By their numbers, the loci of long-range LD, and whether each is the MHC."""
-        if not (self.genome and self.assessment.loci) or self.regions:
+        if not self.genome or self.settings.level == "region":
             return {}
         first, last = self.genome.long_range or (0, -1)
         leads = self.genome.sites[self.hit_variants[self.loci.lead]]
@@ -113,34 +119,10 @@ class Findings:
         is_wide &= self.genome.regions is None
         return {k: bool(is_mhc[k]) for k in np.flatnonzero(is_mhc | is_wide).tolist()}
 
-    def sites(self, units: Ints) -> tuple[Ints, Ints]:
-        if self.regions:
-            return self.regions.chrom[units], (
-                self.regions.start[units] + self.regions.end[units]
-            ) // 2
-        return self.joined.chrom[units], self.joined.pos[units]
-
     @cached_property
     def _ranked(self) -> tuple[Ints, Ints]:
         units = np.flatnonzero(self.fit.rejected)
-        variants = units
-        if self.regions:
-            members = map(self.regions.variants, units.tolist())
-            variants = np.array([own[np.lexsort(self._tie_breaks(own))[0]] for own in members], int)
+        variants = self.units.leads(units)
         scores = self.fit.qvalue[units], np.nan_to_num(self.fit.lfdr[units])
-        order = np.lexsort((*self._tie_breaks(variants), *scores))
+        order = np.lexsort((*self.units.tie_breaks(variants), *scores))
         return units[order], variants[order]
-
-    def _tie_breaks(self, variants: Ints) -> list[Ints | Floats]:
-        """Least important first: the ID, the position, then p from the smallest to the claim's.
-
-        Packed p-values keep their order below 1e-308, so floored values do not tie here.
-        """
-        joined = self.joined
-        p = np.sort([joined.values(j, "p", variants) for j in range(len(joined.studies))], axis=0)
-        keys = [
-            study.key[rows] * (rows != ABSENT)
-            for study, rows in zip(joined.studies, joined.rows[:, variants], strict=True)
-        ]
-        chrom = joined.lexicon.chromosome_ranks()[joined.chrom[variants]]
-        return [np.max(keys, axis=0), joined.pos[variants], chrom, *p[: self.settings.required]]

@@ -10,10 +10,11 @@ from repliscan.stats.genome_loci import GenomeLoci
 
 
 @dataclass(frozen=True)
-class Loci:
+class HitLoci:
     """Strongest first. The last three arrays are NaN where the locus model did not run."""
 
     of_hit: Ints  # (hits,): each hit's locus, or -1 if it is in none
+    of_genome_locus: Ints  # likewise for the genome's loci, with a last entry for "none"
     lead: Ints  # (loci,): an index into the hits
     start: Ints
     end: Ints
@@ -23,22 +24,24 @@ class Loci:
     distinct: Floats
 
     @classmethod
-    def of_hits(cls, sites: Ints, genome: GenomeLoci) -> "Loci":
+    def of_hits(cls, sites: Ints, genome: GenomeLoci) -> "HitLoci":
         """Hits come strongest first, so each locus's first hit is its lead."""
-        own = genome.locate(sites)
-        lead = np.sort(np.unique(own, return_index=True)[1])
-        lead = lead[own[lead] >= 0]
-        loci, place = own[lead], np.full(len(genome.owner) + 1, -1)
+        enclosing = genome.locate(sites)
+        lead = np.sort(np.unique(enclosing, return_index=True)[1])
+        lead = lead[enclosing[lead] >= 0]
+        loci, place = enclosing[lead], np.full(len(genome.owner) + 1, -1)
         place[loci] = np.arange(len(loci))
         start, end = map(position_of, genome.bounds(loci))
-        nothing, fit = genome.qvalue[loci] * np.nan, genome.fit
-        lfdr, distinct = (fit.lfdr[loci], fit.distinct[loci]) if fit else (nothing, nothing)
-        return cls(place[own], lead, start, end, loci, lfdr, genome.qvalue[loci], distinct)
+        qvalue, unknown = genome.qvalue[loci], np.full(len(loci), np.nan)
+        lfdr = genome.fit.lfdr[loci] if genome.fit else unknown
+        distinct = genome.fit.distinct[loci] if genome.fit else unknown
+        return cls(place[enclosing], place, lead, start, end, loci, lfdr, qvalue, distinct)
 
     @classmethod
-    def none(cls, n_hits: int) -> "Loci":
+    def none(cls, n_hits: int) -> "HitLoci":
         whole, real = np.zeros(0, np.int64), np.zeros(0)
-        return cls(np.full(n_hits, -1), whole, whole, whole, whole, real, real, real)
+        nowhere = np.full(n_hits, -1), np.full(1, -1)
+        return cls(*nowhere, whole, whole, whole, whole, real, real, real)
 
     @property
     def sizes(self) -> Ints:

@@ -12,6 +12,7 @@ from repliscan.arrays import Floats, Ints, across_columns, slices
 from repliscan.findings.finished import Findings
 from repliscan.findings.known import KNOWN_LOCUS, LABELS, NEW
 from repliscan.findings.meta_analysis import MetaAnalysis
+from repliscan.findings.units import RegionUnits
 from repliscan.harmonise.joined import Joined
 from repliscan.sumstats.pvalues import unpack_neglog10, unpack_p
 
@@ -60,14 +61,15 @@ class Tables:
     def credible_sets(self) -> pa.Table:
         """For each locus that passes, the SNPs that hold 95% of its shared signal's probability."""
         found, sets = self.findings, self.findings.credible_sets
-        variants = np.concatenate([np.zeros(0, int), *(own for own, _ in sets.values())])
-        probability = np.concatenate([np.zeros(0), *(own for _, own in sets.values())])
-        locus = np.repeat(np.array(list(sets), int), [len(own) for own, _ in sets.values()])
+        members = [variants for variants, _ in sets.values()]
+        variants = np.concatenate([np.zeros(0, int), *members])
+        probability = np.concatenate([np.zeros(0), *(shares for _, shares in sets.values())])
+        locus = np.repeat(np.array(list(sets), int), list(map(len, members)))
         columns = {
             "locus": self._locus_names.take(locus),
             **identity_columns(found.joined, variants),
+            "probability": floats(probability),
         }
-        columns["probability"] = floats(probability)
         if found.has_panel:
             columns["r2_lead"] = floats(found.r2_with_leads(variants, locus))
         return pa.table(columns)
@@ -75,7 +77,7 @@ class Tables:
     @cached_property
     def regions(self) -> pa.Table:
         found, loci = self.findings, self.loci
-        assert found.regions
+        assert isinstance(found.units, RegionUnits)
         shared = ("chrom", "start", "end", "lfdr", "qvalue", "lead_snp")
         return pa.table(
             {name: loci[name] for name in shared}
@@ -83,19 +85,16 @@ class Tables:
                 f"p_{n}": floats(found.p[found.hit_units, j])
                 for j, n in enumerate(found.joined.names)
             }
-            | {"n_snps": np.diff(found.regions.offsets)[found.hit_units].astype(np.int64)}
+            | {"n_snps": found.units.partition.sizes[found.hit_units].astype(np.int64)}
             | {name: loci[name] for name in ("nearest_gene", "gene_distance", "known", "cytoband")}
         )
 
     def variants(self) -> Iterator[pa.Table]:
         """Every tested SNP, in pieces. Under --level region, each has its region's result."""
         found = self.findings
-        units: Ints
-        if found.regions:
-            variants, sizes = found.regions.members, np.diff(found.regions.offsets)
-            units = np.repeat(np.arange(len(sizes)), sizes)
-        else:
-            variants = units = in_file_order(found.joined)
+        variants, units = found.units.listing()
+        if found.settings.level == "locus":
+            variants = units = variants[found.enclosing(variants) >= 0]
         for part in slices(len(variants), ROWS_PER_GROUP):
             replicated = found.fit.qvalue[units[part]] <= found.fit.alpha
             is_named = replicated | (found.settings.level == "locus")
@@ -115,66 +114,47 @@ class Tables:
         chosen: list[int] = []
         while len(units) and len(chosen) < count:
             chosen.append(units[0])
-            chrom, pos = found.sites(units)
+            chrom, pos = found.units.places(units)
             is_near = (chrom == chrom[0]) & (np.abs(pos - np.int64(pos[0])) <= found.window)
             units = units[1:][~(is_near & (pos > 0))[1:]]
-        variants = units = np.array(chosen, int)
-        if found.regions:
-            members = map(found.regions.variants, units.tolist())
-            variants = np.array([own[self._largest_p(own).argmin()] for own in members], int)
-        return self._rows(variants, units, np.full(len(units), -1))
-
-    def _largest_p(self, variants: Ints) -> Floats:
-        joined = self.findings.joined
-        return unpack_p(
-            np.fmax.reduce([joined.values(j, "p", variants) for j in range(len(joined.studies))])
-        )
+        units = np.array(chosen, int)
+        return self._rows(found.units.leads(units), units, np.full(len(units), -1))
 
     def _rows(self, variants: Ints, units: Ints, locus: Ints) -> pa.Table:
-        found = self.findings
-        joined, fit = found.joined, found.fit
+        """The columns of hits and variants. `locus` holds numbers in the hits' loci, or -1."""
+        joined, fit = self.findings.joined, self.findings.fit
         packed = [joined.values(j, "p", variants) for j in range(len(joined.studies))]
         columns = identity_columns(joined, variants) | {
             "lfdr": floats(fit.lfdr[units]),
             "qvalue": floats(fit.qvalue[units]),
-            "max_p": floats(self._largest_p(variants)),
+            "max_p": floats(unpack_p(np.fmax.reduce(packed))),
             "direction": _directions(joined.signs(variants)),
         }
         posterior = fit.association(units) if fit.association else None
-        for j, study in enumerate(joined.studies):
-            effects, is_z = joined.effects(j, variants), study.provenance.effect_is_z
-            own = {
-                "p": unpack_p(packed[j]),
-                "neglog10p": unpack_neglog10(packed[j]),
-                "beta": effects * np.nan if is_z else effects,
-                "se": joined.values(j, "se", variants),
-                **({"z": effects} if is_z else {}),
-                **({"posterior": posterior[:, j]} if posterior is not None else {}),
-            }
-            if study.allele_frequency.is_present:
-                own["frequency"] = joined.frequencies(j, variants)
-            if study.n.is_present:
-                own["n"] = joined.sample_sizes(j, variants)
-            columns |= {f"{name}_{study.name}": floats(values) for name, values in own.items()}
+        for j, name in enumerate(joined.names):
+            numbers = _study_columns(joined, j, variants, packed[j], posterior)
+            columns |= {f"{column}_{name}": floats(values) for column, values in numbers.items()}
         if self.meta:
-            pooled = self.meta.columns(variants)
-            columns |= {name: pa.array(own, mask=np.isnan(own)) for name, own in pooled.items()}
+            pooled = self.meta.columns(variants).items()
+            columns |= {name: pa.array(values, mask=np.isnan(values)) for name, values in pooled}
+        return pa.table(columns | self._annotation_columns(variants, locus))
 
+    def _annotation_columns(self, variants: Ints, locus: Ints) -> dict[str, pa.Array]:
+        found = self.findings
         known = found.annotator.known(variants)
         in_known_locus = np.r_[self._known_loci, NEW][locus] >= KNOWN_LOCUS
         known[in_known_locus] = np.maximum(known[in_known_locus], KNOWN_LOCUS)
         genes, distances = found.annotator.nearest_genes(variants)
-        return pa.table(
-            columns
-            | {
-                "locus": self._locus_names.take(pa.array(locus, mask=locus < 0)),
-                "nearest_gene": genes,
-                "gene_distance": distances,
-                "known": LABELS.take(known),
-                "cytoband": found.annotator.cytobands(variants),
-            }
-            | ({"r2_lead": floats(found.r2_with_leads(variants, locus))} if found.has_panel else {})
-        )
+        columns = {
+            "locus": self._locus_names.take(pa.array(locus, mask=locus < 0)),
+            "nearest_gene": genes,
+            "gene_distance": distances,
+            "known": LABELS.take(known),
+            "cytoband": found.annotator.cytobands(variants),
+        }
+        if found.has_panel:
+            columns["r2_lead"] = floats(found.r2_with_leads(variants, locus))
+        return columns
 
     @cached_property
     def _locus_names(self) -> pa.Array:
@@ -207,9 +187,27 @@ def identity_columns(joined: Joined, variants: Ints) -> dict[str, pa.Array]:
     }
 
 
-def in_file_order(joined: Joined) -> Ints:
-    """As in the first study. Read as unsigned, the rows that it lacks come last."""
-    return np.argsort(joined.rows[0].view(np.uint32), kind="stable")
+def _study_columns(
+    joined: Joined, j: int, variants: Ints, packed_p: Floats, posterior: Floats | None
+) -> dict[str, Floats]:
+    """Each gets the study's name as a suffix."""
+    study, effects = joined.studies[j], joined.effects(j, variants)
+    is_z = study.provenance.effect_is_z
+    columns = {
+        "p": unpack_p(packed_p),
+        "neglog10p": unpack_neglog10(packed_p),
+        "beta": np.full(len(effects), np.nan) if is_z else effects,
+        "se": joined.values(j, "se", variants),
+    }
+    if is_z:
+        columns["z"] = effects
+    if posterior is not None:
+        columns["posterior"] = posterior[:, j]
+    if study.allele_frequency.is_present:
+        columns["frequency"] = joined.frequencies(j, variants)
+    if study.n.is_present:
+        columns["n"] = joined.sample_sizes(j, variants)
+    return columns
 
 
 def floats(values: Floats) -> pa.Array:

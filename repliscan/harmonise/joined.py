@@ -1,6 +1,6 @@
 """The variants that the studies share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from repliscan.genome.intervals import IntervalIndex
 from repliscan.genome.lexicon import HUMAN_AUTOSOMES, Lexicon
 from repliscan.genome.sites import CHROMOSOME_SHIFT, position_of
 from repliscan.harmonise.matching import ABSENT
-from repliscan.sumstats.study import Study
+from repliscan.sumstats.study import GENOME_WIDE, Study
 
 Selection = Ints | slice
 
@@ -92,6 +92,24 @@ class Joined:
             for name, account in zip(self.names, self.accounts, strict=True)
         ]
         return pa.concat_tables(tables)
+
+    def in_file_order(self) -> Ints:
+        """As in the first study. Read as unsigned, the rows that it lacks come last."""
+        return np.argsort(self.rows[0].view(np.uint32), kind="stable")
+
+    def with_untested(self, variants: Ints, reason: str, are_dropped: bool = True) -> "Joined":
+        """Account for shared variants that the method cannot test, and name the significant."""
+        accounts = []
+        for study, rows, account in zip(self.studies, self.rows, self.accounts, strict=True):
+            rows = rows[variants][rows[variants] != ABSENT]
+            significant = rows[study.p[rows] < GENOME_WIDE]
+            named = study.name_rows(significant, pa.repeat(reason, len(significant)))
+            account = replace(account, lost=pa.concat_tables([account.lost, named]))
+            if are_dropped and len(rows):
+                dropped = account.dropped | {reason: account.dropped.get(reason, 0) + len(rows)}
+                account = replace(account, kept=account.kept - len(rows), dropped=dropped)
+            accounts.append(account)
+        return replace(self, accounts=accounts)
 
     def signs(self, which: Selection = slice(None)) -> Ints:
         """(variants, studies) of aligned signs, with 0 for unknown."""

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from repliscan.arrays import Bools, Ints, slices
 from repliscan.charts.upset import overlap_figure
-from repliscan.findings.tables import ROWS_PER_GROUP, identity_columns, in_file_order
+from repliscan.findings.tables import ROWS_PER_GROUP, identity_columns
 from repliscan.harmonise.joined import Joined
 from repliscan.output.store.publish import Destination
 from repliscan.stats.settings import METHODS, Settings
@@ -65,7 +65,7 @@ class MethodComparison:
         return bits
 
     def _tables(self) -> Iterator[pa.Table]:
-        joined, order = self.joined, in_file_order(self.joined)
+        joined, order = self.joined, self.joined.in_file_order()
         sole = {1 << bit: method for bit, method in enumerate(self.decisions)}
         sole_finder = pa.array([sole.get(bits) for bits in range(1 << len(sole))], pa.string())
         for part in slices(len(order), ROWS_PER_GROUP):

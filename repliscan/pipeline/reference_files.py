@@ -12,9 +12,9 @@ from repliscan.harmonise.floors import lift_floored
 from repliscan.harmonise.joined import Joined, SiteScale
 from repliscan.harmonise.matching import ABSENT
 from repliscan.harmonise.references import in_ld_scores, in_panel
-from repliscan.harmonise.regions import read_regions
 from repliscan.pipeline.options import Options
 from repliscan.side_files.described import SideFile
+from repliscan.side_files.interval_files import read_regions
 from repliscan.side_files.ldsc_files import LdScores, read_background, read_ld_scores
 from repliscan.side_files.panel import Panel
 from repliscan.stats.evidence import Evidence, Genome

@@ -82,7 +82,7 @@ class Result:
 
     @cached_property
     def regions(self) -> "pd.DataFrame | None":
-        return self._frame("regions") if self.findings.regions else None
+        return self._frame("regions") if self.findings.settings.level == "region" else None
 
     @cached_property
     def variants(self) -> "pd.DataFrame":
@@ -128,7 +128,7 @@ class Result:
         outputs = replace(self.outputs, **given)
         outputs.check()
         result = self if outputs.meta == self.outputs.meta else self.with_outputs(outputs)
-        n, has_regions = len(self.findings.joined.studies), bool(self.findings.regions)
+        n, has_regions = len(self.findings.joined.studies), self.findings.settings.level == "region"
         with run_destination(os.fspath(out), outputs, n, has_regions, self.inputs) as destination:
             write_run(result.tables, result.summary, outputs, destination)
         stream_tsv(result.tables, outputs)

@@ -6,12 +6,15 @@ from dataclasses import asdict, fields
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from repliscan.errors import UsageError, enforce
 from repliscan.findings.annotator import Annotator
 from repliscan.findings.finished import Findings
 from repliscan.findings.summary import summarise
+from repliscan.findings.units import RegionUnits, SnpUnits
 from repliscan.harmonise.diagnose.comparability import sign_cautions
-from repliscan.harmonise.regions import group_snps
+from repliscan.harmonise.joined import Joined
 from repliscan.option import PathLike
 from repliscan.pipeline.annotation import annotation_sources
 from repliscan.pipeline.assessment import assess, fit_ahead, overlap_cautions
@@ -76,15 +79,12 @@ def analyse(
     cautions += references.cautions + overlap
 
     progress.stage(f"Testing {len(joined):,} SNPs with {settings.title}")
-    if options.level == "region" and evidence.genome:
-        regions = group_snps(joined, evidence.genome.sites, evidence.partition)
-        p, settings, fit = fit_regions(evidence.p, regions.members, regions.offsets, settings)
-    else:
-        p, regions, fit = evidence.p, None, _decide(evidence, settings)
+    joined = _account_for_untested(joined, evidence, settings)
+    units, settings, fit = _test(joined, evidence, settings)
     assessment, doubts = assess(evidence, fit, settings, joined.names)
 
     findings = Findings(
-        joined, settings, options.window, p, fit, regions, annotator, evidence.genome, assessment
+        settings, units, fit, options.window, annotator, evidence.genome, assessment
     )
     cautions += fit.cautions + sign_cautions(joined, findings.hit_variants) + doubts
     side_files = gathered.side_files + references.side_files + annotator.side_files
@@ -97,6 +97,34 @@ def analyse(
     paths = [os.fspath(s) for s in studies if isinstance(s, str | os.PathLike)]
     inputs = [file for path in paths for file in files_of(path)]
     return Result(findings, summary, inputs + options.side_files).with_outputs(options)
+
+
+def _account_for_untested(joined: Joined, evidence: Evidence, settings: Settings) -> Joined:
+    """Shared SNPs that the claim cannot reach: in no locus or region, or with no sign."""
+    if settings.level != "snp" and evidence.genome:
+        outside = np.flatnonzero(evidence.partition.locate(evidence.genome.sites) < 0)
+        is_placed = joined.pos[outside] > 0
+        joined = joined.with_untested(outside[~is_placed], "missing_position")
+        return joined.with_untested(outside[is_placed], "outside_regions")
+    if settings.same_direction:
+        unsigned = np.count_nonzero(evidence.scores.sign, axis=0) < settings.required
+        # They still inform the fit, so they stay kept, and each study's remarks count them.
+        return joined.with_untested(np.flatnonzero(unsigned), "unknown_direction", False)
+    return joined
+
+
+def _test(joined: Joined, evidence: Evidence, settings: Settings) -> tuple[SnpUnits, Settings, Fit]:
+    """Too few regions change the method, so the settings that were used are returned too."""
+    if settings.level != "region" or not evidence.genome:
+        return (
+            SnpUnits(joined, evidence.p, settings.required),
+            settings,
+            _decide(evidence, settings),
+        )
+    partition = evidence.partition
+    members, offsets = partition.members(evidence.genome.sites)
+    p, settings, fit = fit_regions(evidence.p, members, offsets, settings)
+    return RegionUnits(joined, p, settings.required, partition, members, offsets), settings, fit
 
 
 def _decide(evidence: Evidence, settings: Settings) -> Fit:

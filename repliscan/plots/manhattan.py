@@ -85,12 +85,7 @@ def miami(result: Drawable, *, studies: Sequence[str] | None = None, labels: int
 
 
 def _shown(findings: Findings, study: int) -> Ints:
-    p = (
-        findings.joined.values(study, "p", slice(None))
-        if findings.regions
-        else findings.p[:, study]
-    )
-    return np.union1d(thin(p), findings.hit_variants)
+    return np.union1d(thin(findings.units.snp_p(study)), findings.hit_variants)
 
 
 def _draw_study(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -108,3 +109,15 @@ def _first_base(layout: IntervalLayout, chrom: np.ndarray, start: Ints, end: Int
     if (start == 0).any():
         return 0
     return 1 if 2 * np.sum(steps == 1) > len(steps) or (start == end).all() else layout.first_base
+
+
+def read_regions(path: str) -> IntervalFile:
+    file = read_intervals(path, "--regions")
+    intervals = sorted(file.intervals, key=lambda interval: (interval.chrom, interval.start))
+    for a, b in pairwise(intervals):
+        if a.chrom == b.chrom and b.start <= a.end:
+            raise DataError(
+                f"{path}: {a.chrom}:{a.start}-{a.end} overlaps {b.chrom}:{b.start}-{b.end}, so "
+                "a SNP would be tested twice. Merge or trim them."
+            )
+    return file

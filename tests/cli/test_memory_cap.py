@@ -56,7 +56,7 @@ def test_a_library_that_aborts_exits_or_spins_is_explained(tmp_path, failure):
     script = (
         "import mmap, os, pathlib\nfrom contextlib import suppress\n"
         "from repliscan.cli.boundary import boundary\n"
-        "from repliscan.output.staging import StagedFile\n"
+        "from repliscan.output.store.staging import StagedFile\n"
         "with boundary(1, False, '.'):\n"
         f"    StagedFile(pathlib.Path('out'))\n    exec({failure!r})"
     )

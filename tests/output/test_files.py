@@ -91,3 +91,16 @@ def test_tsv_keeps_exponents_and_disarms_formulas(tmp_path):
         "++",
     ]
     assert len(text) == json.loads((tmp_path / "summary.json").read_text())["n_hits"]
+
+
+def test_write_heeds_an_argument_that_equals_its_default(tmp_path):
+    tsv = tmp_path / "hits.tsv"
+    result = repliscan.run([EAS, EUR], report=False, all_variants=True, tsv=tsv)
+    result.write(tmp_path / "asked", report=True, all_variants=False, tsv=None)
+    assert (tmp_path / "asked/report.html").exists()
+    assert not (tmp_path / "asked/variants.parquet").exists()
+    assert not tsv.exists()
+    result.write(tmp_path / "as_run")
+    assert not (tmp_path / "as_run/report.html").exists()
+    assert (tmp_path / "as_run/variants.parquet").exists()
+    assert tsv.exists()

@@ -7,7 +7,7 @@ import pytest
 import repliscan
 from repliscan.wording import analysis
 from tests.panels import write_panel
-from tests.support import EAS, EUR, TESTDATA, codes, study_from_z
+from tests.support import EAS, EUR, TESTDATA, codes, studies_with_signals, study_from_z
 
 M = 4000
 LEADS = np.arange(200, 3800, 300)
@@ -161,3 +161,28 @@ def test_a_peak_whose_p_is_cut_off_still_covers_its_shadows(floor):
     assert (floor == studies[0].P).sum() > 5
     leads = repliscan.run(studies, level="locus").hits.pos // 10_000 - 1
     assert leads[leads.between(1900, 2200)].tolist() == [2000]
+
+
+@pytest.mark.parametrize("level", ["locus", "region"])
+def test_a_snp_with_no_position_is_counted_and_named_as_untested(level):
+    studies = studies_with_signals(m=4000, signals=100)
+    for study in studies:
+        study["BP"] = study.BP.mask(study.SNP.isin(["rs7", "rs3000"]))
+        study.loc[study.SNP == "rs7", "P"] = 1e-11
+    result = repliscan.run(studies, level=level)
+    for study in result.summary["studies"]:
+        assert (study["rows_kept"], study["rows_dropped"]) == (3998, {"missing_position": 2})
+    assert result.dropped[["snp", "reason"]].values.tolist() == [["rs7", "missing_position"]] * 2
+    assert len(result.variants) == 3998
+
+
+def test_a_significant_snp_outside_the_regions_or_with_no_sign_is_named(write):
+    studies = studies_with_signals(m=4000, signals=100)
+    blocks = "".join(f"1\t{k * 200_000}\t{(k + 1) * 200_000}\n" for k in range(1, 200))
+    result = repliscan.run(studies, level="locus", regions=write(blocks, "blocks.bed"))
+    assert result.summary["studies"][0]["rows_dropped"] == {"outside_regions": 20}
+    assert set(result.dropped.reason) == {"outside_regions"}
+
+    studies[1].loc[6, ["BETA", "P"]] = np.nan, 1e-11
+    dropped = repliscan.run(studies, same_direction=True).dropped
+    assert set(zip(dropped.snp, dropped.reason, strict=True)) == {("rs7", "unknown_direction")}

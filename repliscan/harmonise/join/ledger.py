@@ -103,6 +103,7 @@ REASONS = {
     "ambiguous_id": "with a repeated ID that alleles do not resolve",
     "not_shared": "not shared",
     "allele_mismatch": "with clashing alleles",
+    "outside_regions": "in no region",
     "excluded": "excluded",
     "not_extracted": "not in --extract",
     "unmapped": "that the chain does not map",

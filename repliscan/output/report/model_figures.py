@@ -18,7 +18,7 @@ from repliscan.charts.chart import (
 )
 from repliscan.charts.thinning import rows_behind
 from repliscan.findings.finished import Findings
-from repliscan.output.report.result_figures import WIDTH, neglog10
+from repliscan.output.report.result_figures import WIDTH
 from repliscan.stats.paper.mixture import Mixture
 from repliscan.wording import prose
 
@@ -80,7 +80,7 @@ def marginals(findings: Findings) -> str:
 
 def quantiles(findings: Findings, kept: list[Ints]) -> str:
     """`kept` has each study's thinned units."""
-    observed = [np.sort(neglog10(findings, j, units))[::-1] for j, units in enumerate(kept)]
+    observed = [np.sort(findings.units.neglog10p(j, units))[::-1] for j, units in enumerate(kept)]
     m, panels = len(findings.p), []
     x = Axis("Expected −log₁₀ p", 0, np.log10(m + 1) * 1.05)
     y = Axis.neglog10("Observed −log₁₀ p", max(own.max(initial=x.high) for own in observed))

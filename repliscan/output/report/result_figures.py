@@ -24,7 +24,6 @@ from repliscan.charts.genome_axis import GenomeAxis, locus_label
 from repliscan.charts.thinning import thin
 from repliscan.findings.finished import Findings
 from repliscan.findings.tables import Tables
-from repliscan.sumstats.pvalues import SMALLEST_PLAIN_P, unpack_neglog10
 from repliscan.sumstats.study import GENOME_WIDE
 from repliscan.wording import prose
 
@@ -37,24 +36,24 @@ _HIT = Key("hit", VERMILION)
 def manhattan(tables: Tables, kept: list[Ints]) -> str | None:
     """`kept` has each study's thinned units."""
     findings = tables.findings
-    chrom, pos = findings.sites(np.concatenate([*kept, findings.hit_units]))
+    chrom, pos = findings.units.places(np.concatenate([*kept, findings.hit_units]))
     if not pos.any():
         return None
     genome = GenomeAxis(findings.joined.lexicon, chrom, pos)
-    heights = [neglog10(findings, j, units) for j, units in enumerate(kept)]
+    heights = [findings.units.neglog10p(j, units) for j, units in enumerate(kept)]
     x = genome.axis((WIDTH - 90) / 7)
     y = Axis.neglog10("−log₁₀ p", max(own.max(initial=_SIGNIFICANCE) for own in heights))
-    hit_x = genome.along(*findings.sites(findings.hit_units))
+    hit_x = genome.along(*findings.units.places(findings.hit_units))
     panels = []
     for j, units in enumerate(kept):
         is_last = j == len(kept) - 1
         size = WIDTH, (290 if len(kept) <= 4 else 240) + 20 * is_last
         panel = Chart(x if is_last else replace(x, label=""), y, findings.joined.names[j], size)
-        chrom, pos = findings.sites(units)
+        chrom, pos = findings.units.places(units)
         along, is_dark = genome.along(chrom, pos), genome.is_dark[chrom]
         for own, colour in ((is_dark, GREY), (~is_dark, PALE)):
             panel.points(along[own], heights[j][own], colour)
-        hit_y = neglog10(findings, j, findings.hit_units)
+        hit_y = findings.units.neglog10p(j, findings.hit_units)
         panel.points(hit_x, hit_y, VERMILION, 6 if len(hit_x) == len(findings.loci.lead) else 4)
         panel.line([x.low, x.high], [_SIGNIFICANCE] * 2, BLUE, DASHED, 1)
         if j == 0:
@@ -71,7 +70,7 @@ def study_against_study(findings: Findings) -> str:
     pairs, panels = _pairs(findings), []
     kept = [thin(findings.p[:, j], findings.p[:, k]) for j, k in pairs]
     clouds = [
-        [neglog10(findings, j, units) for j in pair]
+        [findings.units.neglog10p(j, units) for j in pair]
         for pair, units in zip(pairs, kept, strict=True)
     ]
     scale = Axis.neglog10("", max(values.max(initial=0) for both in clouds for values in both))
@@ -79,7 +78,7 @@ def study_against_study(findings: Findings) -> str:
         x, y = (replace(scale, label=_axis_label("−log₁₀ p", findings, j)) for j in pair)
         panel = Chart(x, y, size=_square(findings))
         panel.points(both[0], both[1], PALE)
-        hits = [neglog10(findings, j, findings.hit_units) for j in pair]
+        hits = [findings.units.neglog10p(j, findings.hit_units) for j in pair]
         panel.points(hits[0], hits[1], VERMILION, 3.5)
         across, up = _boundary(findings, pair, *hits)
         if len(across) and findings.settings.level != "locus":
@@ -130,16 +129,6 @@ def hits_against_alpha(findings: Findings) -> str:
     label = f"{prose.counted(found, 'hit')} at {alpha:g}"
     panel.label(alpha, found, label, 8 if is_left else -8, -8, "start" if is_left else "end")
     return figure([panel], "Hits against α")
-
-
-def neglog10(findings: Findings, study: int, units: Ints) -> Floats:
-    """A SNP's p can be smaller than a double holds; a region's stops there."""
-    p = findings.p[units, study]
-    if findings.regions:
-        return unpack_neglog10(np.maximum(p, SMALLEST_PLAIN_P))
-    tiny = np.flatnonzero(p == 0)
-    p[tiny] = findings.joined.values(study, "p", units[tiny])
-    return unpack_neglog10(p)
 
 
 def _pairs(findings: Findings) -> list[tuple[int, int]]:
