@@ -32,11 +32,11 @@ def compare(
     references = References(options, study_names(studies, options.names))
     with arrow_limited(base.threads):
         gathered = gather(studies, options, base, progress)
-    evidence = references.evidence(gathered.joined, base.threads)
+    referenced = references.applied_to(gathered.joined, base.threads)
+    evidence = referenced.evidence
     p, overlap = evidence.p, overlap_cautions(gathered.joined, evidence.background, base)[1]
-    references.count_regions(evidence)
 
-    decisions, left_out, cautions = {}, {}, gathered.cautions + references.cautions + overlap
+    decisions, left_out, cautions = {}, {}, gathered.cautions + referenced.cautions + overlap
     for method in dict.fromkeys(methods or METHODS):
         settings = replace(base, method=method)
         if method == "joint" and len(studies) == 2 and "pairwise" in decisions:
@@ -55,5 +55,5 @@ def compare(
     if not decisions:
         raise DataError(f"No method can run. {' '.join(left_out.values())} Leave out --method.")
     inputs = describe_inputs(gathered.joined, gathered.profiles, cautions, command)
-    inputs["side_files"] = [asdict(own) for own in gathered.side_files + references.side_files]
+    inputs["side_files"] = [asdict(own) for own in gathered.side_files + referenced.side_files]
     return MethodComparison(gathered.joined, base, decisions, left_out, inputs)

@@ -1,22 +1,27 @@
 """From joined studies and the reference files to the arrays that the methods work on."""
 
 import os
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from repliscan.arrays import Ints, slices
+from repliscan.arrays import Floats, Ints, slices
 from repliscan.errors import Caution, DataError, enforce
+from repliscan.findings.annotator import Sources
 from repliscan.genome.intervals import IntervalIndex, require_shared_chromosomes
 from repliscan.harmonise.floors import lift_floored
 from repliscan.harmonise.joined import Joined, SiteScale
 from repliscan.harmonise.matching import ABSENT
 from repliscan.harmonise.references import in_ld_scores, in_panel
+from repliscan.option import as_list
+from repliscan.pipeline.naming import as_typed
 from repliscan.pipeline.options import Options
+from repliscan.side_files.catalog import read_catalog
 from repliscan.side_files.described import SideFile
-from repliscan.side_files.interval_files import read_regions
+from repliscan.side_files.interval_files import IntervalFile, read_regions
 from repliscan.side_files.ldsc_files import LdScores, read_background, read_ld_scores
 from repliscan.side_files.panel import Panel
+from repliscan.side_files.tracks import read_cytobands, read_genes
 from repliscan.stats.evidence import Evidence, Genome
 from repliscan.stats.loci.linkage import Linkage
 from repliscan.stats.loci.partition import windows
@@ -26,6 +31,32 @@ from repliscan.stats.signed.scores import Scores, sizes_of
 from repliscan.threads import map_threads
 
 _LEAST_LD_SCORES = 2000  # ten for each block of the jackknife
+_MANY_OUTSIDE = 0.05
+
+
+@dataclass(frozen=True)
+class _Use:
+    """What the summary says of one step."""
+
+    side_files: list[SideFile] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Referenced:
+    evidence: Evidence
+    outside_regions: int | None  # SNPs; None where there are no regions
+    side_files: list[SideFile]
+    cautions: list[Caution]
+
+
+def annotation_sources(options: Options) -> Sources:
+    traits = [as_typed(trait) for trait in as_list(options.traits)]
+    return Sources(
+        read_genes(os.fspath(options.genes)) if options.genes else None,
+        read_cytobands(os.fspath(options.cytobands)) if options.cytobands else None,
+        read_catalog(os.fspath(options.catalog), traits) if options.catalog else None,
+    )
 
 
 class References:
@@ -33,47 +64,29 @@ class References:
 
     def __init__(self, options: Options, names: list[str]) -> None:
         self._options = options
-        self.cautions: list[Caution] = []
-        self.side_files: list[SideFile] = []
-        self.regions = read_regions(os.fspath(options.regions)) if options.regions else None
+        self._regions = read_regions(os.fspath(options.regions)) if options.regions else None
         self._panel = Panel(os.fspath(options.ld_reference)) if options.ld_reference else None
         self._scores = read_ld_scores(os.fspath(options.ld_scores)) if options.ld_scores else None
-        self._background = None
-        if options.background == "independent":
-            self._background = Background(np.eye(len(names)), "independent")
-        elif options.background != "auto":
-            path = os.fspath(options.background)
-            matrix, described = read_background(path, names)
-            self._background = Background(checked_covariance(matrix, len(names), path), "file")
-            self.side_files.append(described)
+        self._stated = _stated_background(os.fspath(options.background), names)
 
-    def evidence(self, joined: Joined, threads: int) -> Evidence:
+    def applied_to(self, joined: Joined, threads: int) -> Referenced:
         options = self._options
-        p, sizes = np.empty(joined.rows.shape), np.empty(joined.rows.shape, np.uint16)
+        p, scores = _statistics(joined, threads)
+        _require_signs(joined, scores, options)
+        background, of_background = (
+            _regressed(joined, scores, self._scores) if self._scores else self._stated
+        )
+        genome, of_panel = self._genome(joined)
+        evidence = Evidence(p, scores, options.same_direction, genome, background)
+        outside, of_regions = _outside_regions(evidence, self._regions, options.level)
+        return Referenced(
+            evidence,
+            outside,
+            of_background.side_files + of_panel.side_files + of_regions.side_files,
+            of_panel.cautions + of_regions.cautions,
+        )
 
-        def fill(part: slice) -> None:
-            for j in range(len(p)):
-                packed = joined.values(j, "p", part)
-                sizes[j, part] = sizes_of(packed)
-                np.maximum(packed, 0, out=p[j, part])  # what is too small for a double is 0
-
-        map_threads(fill, slices(len(joined)), threads)
-        for j, own in enumerate(sizes):
-            lift_floored(joined, j, own)
-        scores = Scores(sizes, np.ascontiguousarray(joined.signs().T))
-        asking = options.option_needing_signs
-        if asking not in (None, "--same-direction") and not scores.sign.any(axis=1).all():
-            name = joined.names[int(scores.sign.any(axis=1).argmin())]
-            raise DataError(
-                f"{asking} needs signed effects, and none of {name} could be aligned. "
-                f"Name its effect and alleles with --column, or leave out {asking}."
-            )
-        background = self._background
-        if self._scores:
-            background = self._regressed(joined, scores, self._scores)
-        return Evidence(p.T, scores, options.same_direction, self._genome(joined), background)
-
-    def _genome(self, joined: Joined) -> Genome | None:
+    def _genome(self, joined: Joined) -> tuple[Genome | None, _Use]:
         options = self._options
         if joined.coordinates is None:
             if asking := options.option_needing_positions:
@@ -81,85 +94,126 @@ class References:
                     f"{asking} needs positions, and no study has them. Name them with --column "
                     f"chrom=COLUMN --column pos=COLUMN, add --variant-map, or leave out {asking}."
                 )
-            return None
-        sites = SiteScale(joined)
-        of_variants = sites.of_variants()
-        linkage = self._linkage(joined, of_variants, self._panel) if self._panel else None
+            return None, _Use()
+        scale = SiteScale(joined)
+        sites = scale.of_variants()
+        linkage, use = self._linkage(joined, sites)
         bounds = None
-        if self.regions:
-            require_shared_chromosomes(
-                self.regions.intervals, joined.chromosomes, str(options.regions)
-            )
-            bounds = sites.of_intervals(IntervalIndex(self.regions.intervals, joined.lexicon))
+        if self._regions:
+            intervals = self._regions.intervals
+            require_shared_chromosomes(intervals, joined.chromosomes, str(options.regions))
+            bounds = scale.of_intervals(IntervalIndex(intervals, joined.lexicon))
         elif options.level == "region":
-            bounds = windows(of_variants, options.window)
-        return Genome(
-            of_variants, options.window, bounds, sites.mhc, linkage, options.level != "region"
-        )
+            bounds = windows(sites, options.window)
+        merges = options.level != "region"
+        return Genome(sites, options.window, bounds, scale.mhc, linkage, merges), use
 
-    def count_regions(self, evidence: Evidence) -> int | None:
-        """Account for --regions, and return the number of SNPs outside them."""
-        if not self.regions and self._options.level != "region":
-            return None
-        partition, m = evidence.partition, len(evidence.p)
-        if not len(partition):
-            raise DataError(
-                "No shared SNP lies in any region. Check the genome build of --regions."
-            )
-        if self.regions:
-            self.side_files.append(replace(self.regions.described, matched=len(partition)))
-            self.cautions += self.regions.cautions
-        if (outside := m - int(partition.sizes.sum())) > 0.05 * m:
-            fate = "are in no locus" if self._options.level == "snp" else "were not tested"
-            message = (
-                f"{outside:,} of {m:,} shared SNPs lie in no region and {fate}. "
-                "Check that --regions covers the studies, on their genome build."
-            )
-            self.cautions.append(Caution("outside_regions", message))
-        return outside
-
-    def _linkage(self, joined: Joined, sites: Ints, panel: Panel) -> Linkage:
+    def _linkage(self, joined: Joined, sites: Ints) -> tuple[Linkage | None, _Use]:
+        if not (panel := self._panel):
+            return None, _Use()
         rows, cautions = in_panel(joined, panel)
-        self.cautions += enforce(cautions, self._options.force)
         present = rows != ABSENT
+        found = int(present.sum())
         read_as = (
             f"a PLINK panel of {panel.people:,} people, which lacks "
-            f"{len(rows) - present.sum():,} of the {len(rows):,} tested SNPs"
+            f"{len(rows) - found:,} of the {len(rows):,} tested SNPs"
         )
-        described = SideFile(
-            "--ld-reference", panel.path, read_as, panel.n_snps, int(present.sum())
+        described = SideFile("--ld-reference", panel.path, read_as, panel.n_snps, found)
+        linkage = Linkage(
+            lambda snps: panel.standardised(rows[snps]), present, sites, self._options.clump_r2
         )
-        self.side_files.append(described)
-        return Linkage(
-            lambda own: panel.standardised(rows[own]), present, sites, self._options.clump_r2
-        )
+        return linkage, _Use([described], enforce(cautions, self._options.force))
 
-    def _regressed(self, joined: Joined, scores: Scores, listed: LdScores) -> Background:
-        rows = in_ld_scores(joined, listed)
-        usable = (rows != ABSENT) & (joined.rows != ABSENT).all(axis=0)
-        variants = np.flatnonzero(usable & np.isfinite(np.r_[listed.score, np.nan][rows]))
-        variants = variants[np.argsort(rows[variants], kind="stable")]  # along the genome
-        own, score = scores.take(variants), listed.score[rows[variants]]
-        signed = np.count_nonzero(own.sign.all(axis=0) & (own.size < 500).all(axis=0))
-        if signed < _LEAST_LD_SCORES or np.ptp(np.maximum(score, 1)) == 0:
-            cause = (
-                f"only {signed:,} tested SNPs with aligned effects"
-                if signed < _LEAST_LD_SCORES
-                else "no SNPs whose scores differ"
-            )
+
+def _statistics(joined: Joined, threads: int) -> tuple[Floats, Scores]:
+    """The p-values, as (SNPs, studies), and the signed scores."""
+    p, sizes = np.empty(joined.rows.shape), np.empty(joined.rows.shape, np.uint16)
+
+    def fill(part: slice) -> None:
+        for j in range(len(p)):
+            packed = joined.values(j, "p", part)
+            sizes[j, part] = sizes_of(packed)
+            np.maximum(packed, 0, out=p[j, part])  # what is too small for a double is 0
+
+    map_threads(fill, slices(len(joined)), threads)
+    for j, of_study in enumerate(sizes):
+        lift_floored(joined, j, of_study)
+    return p.T, Scores(sizes, np.ascontiguousarray(joined.signs().T))
+
+
+def _require_signs(joined: Joined, scores: Scores, options: Options) -> None:
+    asking = options.option_needing_signs
+    if asking in (None, "--same-direction"):
+        return
+    for name, signs in zip(joined.names, scores.sign, strict=True):
+        if not signs.any():
             raise DataError(
-                f"{listed.path} matches {cause}, and LD score regression needs "
-                f"{_LEAST_LD_SCORES:,}. Give scores for the studies' chromosomes and rsIDs, "
-                "or leave out --ld-scores."
+                f"{asking} needs signed effects, and none of {name} could be aligned. "
+                f"Name its effect and alleles with --column, or leave out {asking}."
             )
-        relative_n = np.ones(own.size.shape)
-        for j, study in enumerate(joined.studies):
-            n = study.n[joined.rows[j, variants]]
-            if (known := n > 0).any():
-                relative_n[j, known] = n[known] / n[known].mean()
-        background = regress(own, score, relative_n)
-        read_as = f"LD scores, from {listed.n_files} file{'s' * (listed.n_files > 1)}"
-        self.side_files.append(
-            SideFile("--ld-scores", listed.path, read_as, len(listed.score), len(variants))
+
+
+def _stated_background(choice: str, names: list[str]) -> tuple[Background | None, _Use]:
+    if choice == "auto":
+        return None, _Use()
+    if choice == "independent":
+        return Background(np.eye(len(names)), "independent"), _Use()
+    matrix, described = read_background(choice, names)
+    return Background(checked_covariance(matrix, len(names), choice), "file"), _Use([described])
+
+
+def _regressed(joined: Joined, scores: Scores, listed: LdScores) -> tuple[Background, _Use]:
+    rows = in_ld_scores(joined, listed)
+    usable = (rows != ABSENT) & (joined.rows != ABSENT).all(axis=0)
+    variants = np.flatnonzero(usable & np.isfinite(np.r_[listed.score, np.nan][rows]))
+    variants = variants[np.argsort(rows[variants], kind="stable")]  # along the genome
+    used, ld_scores = scores.take(variants), listed.score[rows[variants]]
+    _require_regression(used, ld_scores, listed.path)
+    read_as = f"LD scores, from {listed.n_files} {'files' if listed.n_files > 1 else 'file'}"
+    described = SideFile("--ld-scores", listed.path, read_as, len(listed.score), len(variants))
+    return regress(used, ld_scores, _relative_n(joined, variants)), _Use([described])
+
+
+def _require_regression(used: Scores, ld_scores: Floats, path: str) -> None:
+    signed = np.count_nonzero(used.sign.all(axis=0) & (used.size < 500).all(axis=0))
+    if signed < _LEAST_LD_SCORES:
+        cause = f"only {signed:,} tested SNPs with aligned effects"
+    elif np.ptp(np.maximum(ld_scores, 1)) == 0:
+        cause = "no SNPs whose scores differ"
+    else:
+        return
+    raise DataError(
+        f"{path} matches {cause}, and LD score regression needs {_LEAST_LD_SCORES:,}. "
+        "Give scores for the studies' chromosomes and rsIDs, or leave out --ld-scores."
+    )
+
+
+def _relative_n(joined: Joined, variants: Ints) -> Floats:
+    """(studies, variants): N over the study's mean, or 1 where it is not known."""
+    relative = np.ones((len(joined.studies), len(variants)))
+    for j, study in enumerate(joined.studies):
+        n = study.n[joined.rows[j, variants]]
+        if (known := n > 0).any():
+            relative[j, known] = n[known] / n[known].mean()
+    return relative
+
+
+def _outside_regions(
+    evidence: Evidence, regions: IntervalFile | None, level: str
+) -> tuple[int | None, _Use]:
+    if not regions and level != "region":
+        return None, _Use()
+    partition, m = evidence.partition, len(evidence.p)
+    if not len(partition):
+        raise DataError("No shared SNP lies in any region. Check the genome build of --regions.")
+    side_files = [replace(regions.described, matched=len(partition))] if regions else []
+    cautions = list(regions.cautions) if regions else []
+    outside = m - int(partition.sizes.sum())
+    if outside > _MANY_OUTSIDE * m:
+        fate = "are in no locus" if level == "snp" else "were not tested"
+        message = (
+            f"{outside:,} of {m:,} shared SNPs lie in no region and {fate}. "
+            "Check that --regions covers the studies, on their genome build."
         )
-        return background
+        cautions.append(Caution("outside_regions", message))
+    return outside, _Use(side_files, cautions)

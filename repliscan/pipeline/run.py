@@ -16,13 +16,12 @@ from repliscan.findings.units import RegionUnits, SnpUnits
 from repliscan.harmonise.diagnose.comparability import sign_cautions
 from repliscan.harmonise.joined import Joined
 from repliscan.option import PathLike
-from repliscan.pipeline.annotation import annotation_sources
 from repliscan.pipeline.assessment import assess, fit_ahead, overlap_cautions
 from repliscan.pipeline.gather import gather
 from repliscan.pipeline.naming import study_names
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import SILENT, Progress
-from repliscan.pipeline.reference_files import References
+from repliscan.pipeline.reference_files import References, annotation_sources
 from repliscan.pipeline.result import Result
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.fit import Fit
@@ -73,10 +72,10 @@ def analyse(
     joined = gathered.joined
     annotator = Annotator(sources, joined, options.window)
     cautions = gathered.cautions + enforce(annotator.cautions, options.force)
-    evidence = references.evidence(joined, settings.threads)
-    outside_regions = references.count_regions(evidence)
+    referenced = references.applied_to(joined, settings.threads)
+    evidence = referenced.evidence
     correlations, overlap = overlap_cautions(joined, evidence.background, settings)
-    cautions += references.cautions + overlap
+    cautions += referenced.cautions + overlap
 
     progress.stage(f"Testing {len(joined):,} SNPs with {settings.title}")
     joined = _account_for_untested(joined, evidence, settings)
@@ -87,9 +86,9 @@ def analyse(
         settings, units, fit, options.window, annotator, evidence.genome, assessment
     )
     cautions += fit.cautions + sign_cautions(joined, findings.hit_variants) + doubts
-    side_files = gathered.side_files + references.side_files + annotator.side_files
+    side_files = gathered.side_files + referenced.side_files + annotator.side_files
     summary = summarise(findings, gathered.profiles, cautions, command) | {
-        "n_outside_regions": outside_regions,
+        "n_outside_regions": referenced.outside_regions,
         "excluded": options.exclusions,
         "side_files": [asdict(own) for own in side_files],
         "null_correlations": correlations,
