@@ -25,7 +25,9 @@ _SPIN_SECONDS = 2
 def continue_supervised(cap: Cap, folder: Path | None) -> Callable[[int], object]:
     """Returns in a child process, with the function by which it announces its exit status."""
     announced = mmap.mmap(-1, 1)  # shared with the child: its status plus one
-    folders = {own: os.path.isdir(own) for own in (folder / "figures", folder)} if folder else {}
+    folders = {path: os.path.isdir(path) for path in (folder / "figures", folder)} if folder else {}
+    # A launcher may hand down an ignored SIGCHLD, under which the kernel discards exit statuses.
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, _FORWARDED)
     try:
         if child := os.fork():
@@ -50,6 +52,7 @@ def _await(child: int, announced: mmap.mmap, cap: Cap, folders: dict[Path, bool]
     """`folders` may hold the child's staged files, and map to whether they were there before."""
     watch = _SpinWatch(child, cap)
     signal.signal(signal.SIGALRM, lambda number, frame: watch.look())
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGALRM})  # a launcher's mask is inherited
     signal.setitimer(signal.ITIMER_REAL, 1, 1)
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     signal.setitimer(signal.ITIMER_REAL, 0)

@@ -38,6 +38,17 @@ def test_a_run_finishes_or_names_the_cap(tmp_path, megabytes):
         assert "Ask for at least 1 GB" in last
 
 
+@pytest.mark.parametrize(("alpha", "status"), [("0.05", 0), ("2", 2)])
+def test_the_status_survives_a_launcher_that_ignores_its_children(tmp_path, alpha, status):
+    def launcher():
+        capped(2048)()
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+
+    options = ("-q", "--method", "maxp", "--alpha", alpha, "--out", tmp_path)
+    finished = cli("run", EAS, EUR, *options, preexec_fn=launcher)
+    assert (finished.returncode, "child" in finished.stderr) == (status, False)
+
+
 SPIN = """
 while True:
     with suppress(OSError):
