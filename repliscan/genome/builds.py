@@ -1,6 +1,15 @@
-"""Which genome build a file is on, where it says so or its positions give it away."""
+"""Which genome build a file is on, and whether two files are on the same one."""
 
 from collections.abc import Mapping
+
+import numpy as np
+
+from repliscan.arrays import Bools, Ints
+from repliscan.genome.sites import position_of
+
+# The share of variants that may lie elsewhere by stray errors. A new build moves nearly all.
+STRAYS = 0.1
+STRAYS_IF_TYPED = 0.2  # in a list that was put together by hand
 
 GRCH37, GRCH38 = "GRCh37", "GRCh38"
 NOT_GRCH38 = "a build other than GRCh38"
@@ -34,3 +43,19 @@ def builds_differ(of_study: str | None, of_file: str | None) -> bool:
     if of_study == NOT_GRCH38:
         return of_file == GRCH38
     return bool(of_study and of_file and of_study != of_file)
+
+
+def have_moved(first: Ints, second: Ints) -> Bools:
+    """For the sites that two files give the same variants; those that either lacks are left out.
+
+    One base apart is a file that counts from 0, or another anchor for an indel.
+    """
+    first, second = first.astype(np.int64), second.astype(np.int64)
+    placed = (position_of(first) > 0) & (position_of(second) > 0)
+    return np.abs(first - second)[placed] > 1
+
+
+def on_one_build(first: Ints, second: Ints, strays: float = STRAYS) -> bool | None:
+    """By the sites that two files give the same variants. None if no variant has both."""
+    moved = have_moved(first, second)
+    return bool(moved.mean() <= strays) if len(moved) else None

@@ -13,6 +13,7 @@ from repliscan.genome.intervals import IntervalIndex
 from repliscan.genome.lexicon import HUMAN_AUTOSOMES, Lexicon
 from repliscan.genome.sites import CHROMOSOME_SHIFT, position_of
 from repliscan.harmonise.matching import ABSENT
+from repliscan.side_files.described import SideFile
 from repliscan.sumstats.study import GENOME_WIDE, Study
 
 Selection = Ints | slice
@@ -45,6 +46,7 @@ class Joined:
     coordinates: str | None  # the study that gives `chrom` and `pos`
     accounts: list[Account]
     cautions: list[Caution]  # what arose on the way
+    side_files: list[SideFile]  # of --extract and --exclude
 
     def __len__(self) -> int:
         return int(self.rows.shape[1])

@@ -50,23 +50,36 @@ def study_names(studies: Sequence[Any], given: Sequence[str] = ()) -> list[str]:
     return names
 
 
+def split_study(spec: str, names: Sequence[str]) -> tuple[str, str]:
+    """Split [STUDY:]VALUE, where STUDY is a name or a position from 1. No study gives "".
+
+    Names and values may hold colons, so the longest prefix that is a study counts.
+    """
+    studies = {str(k): name for k, name in enumerate(names, 1)} | {name: name for name in names}
+    for cut in reversed(range(len(spec))):
+        if spec[cut] == ":" and (study := studies.get(as_typed(spec[:cut]))):
+            return study, spec[cut + 1 :]
+    return "", spec
+
+
 def column_overrides(
     columns: Sequence[str] | Mapping[str, str | int], names: Sequence[str]
 ) -> dict[str, dict[str, str]]:
-    """By study, then role. STUDY is a name or a position, and beats an override for all."""
+    """By study, then role. An override for one study beats an override for all."""
     specs = [f"{k}={v}" for k, v in columns.items()] if isinstance(columns, Mapping) else columns
     scoped: dict[str, dict[str, str]] = {name: {} for name in ["", *names]}
-    positions = {str(k): name for k, name in enumerate(names, 1)}
     for spec in map(as_typed, as_list(specs)):
-        parsed = re.fullmatch(rf"(?:(.+?):)??({'|'.join(ROLES)})=(.+)", spec, re.S)
-        if not parsed:
+        study, setting = split_study(spec, names)
+        role, _, column = setting.partition("=")
+        stranger, _, role = role.rpartition(":")
+        if role not in ROLES or not column:
             raise UsageError(
                 f"--column {spec!r} is not [STUDY:]ROLE=COLUMN. The roles are {', '.join(ROLES)}."
             )
-        study, role, column = parsed.groups("")
-        study = study if study in scoped else positions.get(study, study)
-        if study not in scoped:
-            raise UsageError(f"--column names the study {study!r}. Use one of {', '.join(names)}.")
+        if stranger:
+            raise UsageError(
+                f"--column names the study {stranger!r}. Use one of {', '.join(names)}."
+            )
         if scoped[study].setdefault(role, column) != column:
             raise UsageError(f"--column gives the role {role} two columns. Keep one.")
     return {name: scoped[""] | scoped[name] for name in names}
@@ -74,18 +87,37 @@ def column_overrides(
 
 def by_study(flag: str, given: Scoped, names: Sequence[str]) -> dict[str, str]:
     """An option of the form [STUDY:]VALUE. The value for every study is under the empty name."""
-    if isinstance(given, Mapping):
-        specs: list[Any] = [f"{study}:{value}" for study, value in given.items()]
-    else:
-        specs = as_list(given) if given is None or isinstance(given, Iterable) else [given]
-    scopes = {str(k): name for k, name in enumerate(names, 1)} | {name: name for name in names}
     values: dict[str, str] = {}
-    for spec in (as_typed(str(spec)) for spec in specs):
-        scope = max((own for own in scopes if spec.startswith(own + ":")), key=len, default="")
-        value = spec.removeprefix(scope + ":")
-        if values.setdefault(scopes.get(scope, ""), value) != value:
+    for spec in _specs(given):
+        study, value = split_study(as_typed(spec), names)
+        if values.setdefault(study, value) != value:
             raise UsageError(f"{flag} is given two values for one study. Keep one.")
     return values
+
+
+def chain_paths(specs: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+    """--liftover, by study. A lone study need not be named."""
+    paths: dict[str, str] = {}
+    for spec in specs:
+        study, path = split_study(spec, names)
+        if not study and len(names) == 1 and (":" not in spec or os.path.exists(spec)):
+            study = names[0]
+        if not study:
+            raise UsageError(
+                f"--liftover {spec} is not STUDY:CHAIN. Begin it with one of {', '.join(names)}, "
+                "or with a study's number."
+            )
+        if paths.setdefault(study, path) != path:
+            raise UsageError(f"--liftover gives {study} two chains. Keep one.")
+    return paths
+
+
+def _specs(given: Scoped) -> list[str]:
+    if isinstance(given, Mapping):
+        return [f"{study}:{value}" for study, value in given.items()]
+    if given is None or isinstance(given, Iterable):
+        return [str(value) for value in as_list(given)]
+    return [str(given)]
 
 
 def _stem(path: Path) -> str:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from repliscan.arrays import Bools, Ints, look_up
+from repliscan.genome.builds import STRAYS, have_moved, on_one_build
 from repliscan.genome.identifiers import is_rsid
 from repliscan.genome.sites import linear
 from repliscan.harmonise.alleles.relation import Relation, relate_codes
@@ -14,7 +15,6 @@ from repliscan.harmonise.matching import ABSENT
 from repliscan.sumstats.study import Study
 
 _SAMPLE = 30_000
-_STRAY = 0.1  # more moved SNPs than this share are no longer stray errors
 _MANY_CLASHES = 0.25  # unrelated SNPs clash about half of the time
 _NEAR = 100_000  # bases, over which a change of build seldom changes its shift
 
@@ -49,8 +49,7 @@ class Agreement:
     @cached_property
     def share_moved(self) -> float:
         """Of the pairs with positions; 0 where those that moved are only strays."""
-        share = len(self._moved) / max(len(self._placed), 1)
-        return share if share > _STRAY else 0.0
+        return len(self._moved) / len(self._placed) if on_one_build(*self._sites) is False else 0.0
 
     @cached_property
     def share_clashing(self) -> float:
@@ -74,7 +73,7 @@ class Agreement:
 
     def _why_moved(self) -> Kinship:
         """A new build keeps a SNP's chromosome, alleles and order, and shifts whole stretches."""
-        sites = linear(self.first.chrom[self.first_rows], self.first.pos[self.first_rows])
+        sites = self._sites[0]
         moved = self._moved[np.argsort(sites[self._moved], kind="stable")]
         if len(moved) < 5:
             return Kinship.MOVED
@@ -82,7 +81,7 @@ class Agreement:
         known = self._have_alleles()[moved]
         clashes = self._clashes(a[known], b[known])
         by_chance = self._clashes(a[known], np.roll(b[known], known.sum() // 2))
-        if clashes >= max(3, by_chance / 2, _STRAY * known.sum()):
+        if clashes >= max(3, by_chance / 2, STRAYS * known.sum()):
             return Kinship.UNRELATED
         keeps_alleles = by_chance >= max(5, 4 * clashes)
         keeps_chromosome = np.mean(self.first.chrom[a] == self.second.chrom[b]) > 0.5
@@ -96,9 +95,13 @@ class Agreement:
         return Kinship.MOVED if is_plausible else Kinship.UNRELATED
 
     @cached_property
-    def _shifts(self) -> Ints:
+    def _sites(self) -> tuple[Ints, Ints]:
         first, second, a, b = self.first, self.second, self.first_rows, self.second_rows
-        return linear(second.chrom[b], second.pos[b]) - linear(first.chrom[a], first.pos[a])
+        return linear(first.chrom[a], first.pos[a]), linear(second.chrom[b], second.pos[b])
+
+    @cached_property
+    def _shifts(self) -> Ints:
+        return self._sites[1] - self._sites[0]
 
     @cached_property
     def _placed(self) -> Ints:
@@ -107,8 +110,7 @@ class Agreement:
 
     @cached_property
     def _moved(self) -> Ints:
-        """One base apart is a file that counts from 0, or another anchor for an indel."""
-        return self._placed[np.abs(self._shifts[self._placed]) > 1]
+        return self._placed[have_moved(*self._sites)]
 
     def _have_alleles(self) -> Bools:
         first = self.first.effect_allele[self.first_rows]

@@ -1,15 +1,18 @@
 """The fate of each row of a study during the join."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 import pyarrow as pa
 
 from repliscan.arrays import Bools, Ints, Keys, slices
+from repliscan.errors import Caution
 from repliscan.genome.identifiers import mix
 from repliscan.genome.lexicon import chromosome_order
 from repliscan.harmonise.joined import Account
 from repliscan.harmonise.matching import ABSENT
+from repliscan.side_files.described import SideFile
 from repliscan.sumstats.study import GENOME_WIDE, Study
 
 _ROWS_WORTH_NAMING = 10  # on a lost chromosome
@@ -30,6 +33,15 @@ class Fate(IntEnum):
 
 
 _REASONS = [fate.name.lower() for fate in Fate]
+
+
+@dataclass(frozen=True)
+class Selected:
+    """What --extract and --exclude make of the shared variants."""
+
+    fates: Ints
+    side_files: list[SideFile]
+    cautions: list[Caution]
 
 
 class Ledger:

@@ -17,7 +17,7 @@ from repliscan.harmonise.alleles.relation import (
 from repliscan.harmonise.join import advice
 from repliscan.harmonise.join.agreement import Matches, locate
 from repliscan.harmonise.join.keys import id_keys, sites_of
-from repliscan.harmonise.join.ledger import Fate, Ledger
+from repliscan.harmonise.join.ledger import Fate, Ledger, Selected
 from repliscan.harmonise.joined import Account, Joined
 from repliscan.harmonise.matching import ABSENT, SortedKeys, match
 from repliscan.sumstats.study import Study
@@ -28,7 +28,7 @@ def join(
     studies: list[Study],
     by: str = "id",
     required: int | None = None,
-    select: Callable[[Matches], Ints] | None = None,
+    select: Callable[[Matches], Selected] | None = None,
     threads: int = 1,
     strand: str = "auto",
 ) -> Joined:
@@ -49,7 +49,8 @@ def join(
     chrom, pos = matches.chrom, matches.pos
     # Before any selection, so that every shared SNP can witness to the strand.
     alignment = orient(studies, rows, comparison, chrom, pos, strand)
-    if select and (fates := select(matches)).any():
+    selected = select(matches) if select else Selected(np.zeros(0, np.uint8), [], [])
+    if (fates := selected.fates).any():
         for ledger, own in zip(ledgers, rows, strict=True):
             for fate in (Fate.EXCLUDED, Fate.NOT_EXTRACTED):
                 ledger.mark(own[fates == fate.value], fate)
@@ -71,7 +72,8 @@ def join(
         pos,
         studies[matches.on_build[0]].name if matches.on_build else None,
         map_threads(settle, range(len(studies)), threads),
-        cautions + alignment.cautions,
+        cautions + alignment.cautions + selected.cautions,
+        selected.side_files,
     )
 
 

@@ -1,19 +1,24 @@
 """Give positions to rows with only an ID, and rsIDs to rows with only a position, from a map."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from repliscan.arrays import Ints, Keys
-from repliscan.errors import DataError
+from repliscan.errors import Caution, DataError
+from repliscan.genome.builds import have_moved, on_one_build
 from repliscan.genome.identifiers import is_rsid, read_identifiers, site_keys
-from repliscan.genome.lexicon import Vocabulary, allele_name, chromosome_name
+from repliscan.genome.lexicon import Lexicon, Vocabulary, allele_name, chromosome_name
+from repliscan.genome.sites import chromosome_of, linear, position_of
 from repliscan.harmonise.alleles.lookup import Lookup
 from repliscan.harmonise.join.agreement import are_many
 from repliscan.harmonise.join.keys import is_name, sites_of, unnamed_rows, with_keys
+from repliscan.side_files.described import SideFile
 from repliscan.side_files.side_columns import positions
 from repliscan.side_files.variant_map import VariantMap
 from repliscan.sumstats.study import Study
@@ -26,43 +31,50 @@ _PROBES = 10_000
 _BY_CHANCE = 0.02  # so many sites can be in a map of another build
 
 
-class Filling:
-    """What the studies lack. Only the entries of a map that they ask for are kept."""
+def fill(
+    studies: list[Study], source: VariantMap, threads: int
+) -> tuple[list[Study], list[SideFile], list[Caution]]:
+    """Only the entries of the map that the studies ask for are kept."""
+    label = source.table.label
+    by_id, by_site = zip(*map_threads(_lookups, studies, threads), strict=True)
+    if not any(by_id + by_site):
+        message = f"Every row has an ID and a position, so {label} was not used. Leave it out."
+        return studies, [], [Caution("map_unused", message)]
+    filling = _Filling(source, studies[0].lexicon)
+    take = partial(filling.take, by_id, by_site)
+    with worker_pool(threads) as pool:
+        counts = list(map_ahead(take, source.batches(), pool, threads + 1))
+    entries, rsids, matched = np.sum(counts, axis=0).tolist()
+    filled = list(map(partial(filling.filled, rsids), studies, by_id, by_site))
+    return filled, [SideFile("--variant-map", label, source.read_as, entries, matched)], []
 
-    def __init__(self, studies: list[Study], source: VariantMap, threads: int) -> None:
-        self._studies, self._map, self._threads = studies, source, threads
-        self.entries = self._rsids = 0
-        self.matched = 0  # entries that met a row that was looked up
-        self._lexicon = lexicon = studies[0].lexicon
-        # Of our own, so that a map's contigs and alleles do not crowd the studies'.
+
+class _Filling:
+    """A map, and the names of its chromosomes and alleles."""
+
+    def __init__(self, source: VariantMap, lexicon: Lexicon) -> None:
+        self._map, self._lexicon = source, lexicon
+        # Kept apart, so that a map's contigs and alleles do not crowd the studies'.
         self._alleles = Vocabulary("allele", allele_name, np.int32, lexicon.alleles.names)
         self._chromosomes = Vocabulary("chromosome", self._chromosome_name, np.int32)
-        self._by_id, self._by_site = zip(*map_threads(_lookups, studies, threads), strict=True)
-
-    @property
-    def is_needed(self) -> bool:
-        return any(self._by_id + self._by_site)
-
-    def filled(self) -> list[Study]:
-        with worker_pool(self._threads) as pool:
-            counts = list(map_ahead(self._take, self._map.batches(), pool, self._threads + 1))
-        self.entries, self._rsids, self.matched = np.sum(counts, axis=0).tolist()
-        return list(map(self._fill, self._studies, self._by_id, self._by_site))
 
     def _chromosome_name(self, text: str) -> str:
         return (
             "" if _SECOND_COPY.fullmatch(text) else chromosome_name(text, self._lexicon.autosomes)
         )
 
-    def _take(self, rows: Rows) -> tuple[int, int, int]:
+    def take(
+        self, by_id: Sequence[Lookup | None], by_site: Sequence[Lookup | None], rows: Rows
+    ) -> tuple[int, int, int]:
+        """Offer a batch to the look-ups. Counts its entries, its rsIDs and those that met a row."""
         spellings, index = dictionary_of(rows[self._map.chrom])
-        chrom = np.array([self._chromosomes.code(text) for text in spellings], np.uint64)[index]
-        pos = np.maximum(positions(rows, self._map.pos), 0).astype(np.uint64)
+        chrom = np.array([self._chromosomes.code(text) for text in spellings])[index]
+        pos = np.maximum(positions(rows, self._map.pos), 0)
         keys = read_identifiers(rows[self._map.id]).keys * ((chrom > 0) & (pos > 0))
         met = np.zeros(len(rows), bool)
-        for lookup in filter(None, self._by_id):
-            met[self._offer(lookup, keys, chrom << np.uint64(32) | pos, rows)] = True
-        for lookup in filter(None, self._by_site):
+        for lookup in filter(None, by_id):
+            met[self._offer(lookup, keys, linear(chrom, pos).view(np.uint64), rows)] = True
+        for lookup in filter(None, by_site):
             sites = site_keys(self._chromosomes.names, chrom, pos) * is_rsid(keys)
             met[self._offer(lookup, sites, keys, rows)] = True
         return len(rows), int(is_rsid(keys).sum()), int(met.sum())
@@ -71,9 +83,9 @@ class Filling:
         entries, places = lookup.find(keys)
         if not len(entries):
             return entries
-        first, second = [rows[k].take(entries) for k in self._map.alleles] or [
-            pa.repeat("", len(entries))
-        ] * 2
+        first = second = pa.repeat("", len(entries))
+        if self._map.alleles:
+            first, second = (rows[k].take(entries) for k in self._map.alleles)
         if pc.any(pc.match_substring(first, ",")).as_py():
             lists = pc.split_pattern(first, ",")
             each = pc.list_parent_indices(lists).to_numpy()
@@ -84,7 +96,9 @@ class Filling:
         lookup.offer(places, values[entries], pair, self._alleles, self._map.alt_is_first)
         return entries
 
-    def _fill(self, study: Study, by_id: Lookup | None, by_site: Lookup | None) -> Study:
+    def filled(
+        self, rsids: int, study: Study, by_id: Lookup | None, by_site: Lookup | None
+    ) -> Study:
         notes, wanted, label = {}, 0, self._map.table.label
         if by_id:
             wanted += int(np.count_nonzero(study.pos[by_id.rows] == 0))
@@ -96,7 +110,7 @@ class Filling:
                 )
             wanted += len(by_site.rows)
             rows, keys = by_site.settled()
-            if not study.has_ids and len(rows) < _BY_CHANCE * min(len(study), self._rsids):
+            if not study.has_ids and len(rows) < _BY_CHANCE * min(len(study), rsids):
                 raise self._other_build(study, "sites are in it", len(rows), len(study))
             study, notes["id_from_map"] = with_keys(study, rows, keys, are_sites=False), len(rows)
         if not study.has_positions:
@@ -115,18 +129,18 @@ class Filling:
                 f"{clashes:,} of {met:,} IDs of {study.name} have other alleles in "
                 f"{self._map.table.label}. Check the ID and allele columns of both."
             )
-        rows, sites = lookup.settled()
-        own, pos = (sites >> np.uint64(32)).astype(np.intp), sites.astype(np.uint32)
+        rows, values = lookup.settled()
+        chrom, pos = chromosome_of(values.view(np.int64)), position_of(values.view(np.int64))
         is_probe = study.pos[rows] > 0
-        shifts = pos[is_probe].astype(np.int64) - study.pos[rows[is_probe]]
-        if (moved := int(np.count_nonzero(np.abs(shifts) > 1))) > 0.1 * len(shifts):
-            raise self._other_build(study, "shared IDs lie elsewhere", moved, len(shifts))
-        rows, own, pos = rows[~is_probe], own[~is_probe], pos[~is_probe]
+        moved = have_moved(pos[is_probe], study.pos[rows[is_probe]])
+        if on_one_build(pos[is_probe], study.pos[rows[is_probe]]) is False:
+            raise self._other_build(study, "shared IDs lie elsewhere", int(moved.sum()), len(moved))
+        rows, chrom, pos = rows[~is_probe], chrom[~is_probe], pos[~is_probe]
         codes = np.zeros(len(self._chromosomes.names), np.uint16)
-        for k in np.flatnonzero(np.bincount(own)):
+        for k in np.flatnonzero(np.bincount(chrom)):
             codes[k] = self._lexicon.chromosomes.code(self._chromosomes.names[k])
         new_chrom, new_pos = study.chrom.astype(np.uint16), study.pos.copy()
-        new_chrom[rows], new_pos[rows] = codes[own], pos
+        new_chrom[rows], new_pos[rows] = codes[chrom], pos
         # Whatever build a file with no positions states, these are on the map's.
         source = study.provenance if study.has_positions else replace(study.provenance, build=None)
         return replace(study, chrom=new_chrom, pos=new_pos, provenance=source), len(rows)
@@ -142,7 +156,8 @@ class Filling:
 def _lookups(study: Study) -> tuple[Lookup | None, Lookup | None]:
     """By ID and by site. Some rows that lack nothing go along, to test the map's build."""
     named, unnamed = is_name(study.key), unnamed_rows(study)
-    unplaced, whole = (np.flatnonzero(named & own) for own in (study.pos == 0, study.pos > 0))
+    unplaced = np.flatnonzero(named & (study.pos == 0))
+    whole = np.flatnonzero(named & (study.pos > 0))
     if not len(unplaced) and not len(unnamed):
         return None, None
     rows = np.r_[unplaced, whole[:: len(whole) // _PROBES + 1]]

@@ -5,17 +5,77 @@ from dataclasses import replace
 import numpy as np
 
 from repliscan.arrays import Bools, Ints, look_up, slices
+from repliscan.errors import Caution, DataError
+from repliscan.genome.builds import CHROMOSOME_LENGTHS
 from repliscan.genome.lexicon import Lexicon, chromosome_name
 from repliscan.genome.sites import linear
 from repliscan.harmonise.alleles.relation import other_strand, sequence_lengths
 from repliscan.harmonise.join.keys import sites_of, with_keys
 from repliscan.side_files.chain import Chain, Side
-from repliscan.sumstats.study import Study
+from repliscan.side_files.described import SideFile
+from repliscan.side_files.side_columns import chromosome_spelling
+from repliscan.sumstats.study import Study, study_build
 from repliscan.threads import map_threads
 
 _REASONS = ["unmapped", "multiply_mapped", "reversed_indel"]
 _UNMAPPED, _MULTIPLY_MAPPED, _REVERSED_INDEL = 1, 2, 3
 _SAMPLE = 200_000
+_MANY_UNMAPPED = 0.05
+_RIGHT_CHAIN = "Give a chain that starts from the study's build, or leave out --liftover."
+
+
+def lift_over(study: Study, chain: Chain, threads: int) -> tuple[Study, SideFile, list[Caution]]:
+    """`lift`, after checking that the chain starts from the study's build."""
+    source, target = _build_of(chain.source), _build_of(chain.target)
+    _require_source_build(study, chain, source, target)
+    moved, cautions = lift(study, chain, threads), []
+    if not moved.notes["lifted"]:
+        raise DataError(f"{chain.label} maps no site of {study.name}. {_RIGHT_CHAIN}")
+    if (lost := len(study) - len(moved)) > _MANY_UNMAPPED * len(study):
+        message = (
+            f"{chain.label} cannot move {lost:,} of the {len(study):,} rows of {study.name}. "
+            "Check that it starts from that study's build."
+        )
+        cautions.append(Caution("many_unmapped", message))
+    builds = f" from {source} to {target}" if source and target else ""
+    read_as = f"the blocks of a chain{builds}, for {study.name}"
+    described = SideFile("--liftover", chain.label, read_as, len(chain.size), None)
+    return replace(moved, provenance=replace(moved.provenance, build=target)), described, cautions
+
+
+def _build_of(side: Side) -> str | None:
+    """By the lengths of the chromosomes."""
+    lengths = {chromosome_spelling(name): length for name, length in side.lengths.items()}
+    for build, known in CHROMOSOME_LENGTHS.items():
+        common = lengths.keys() & known.keys()
+        if common and all(lengths[name] == known[name] for name in common):
+            return build
+    return None
+
+
+def _require_source_build(
+    study: Study, chain: Chain, source: str | None, target: str | None
+) -> None:
+    if not study.has_positions:
+        raise DataError(
+            f"--liftover needs positions, and {study.name} has none. Add --variant-map on the "
+            "build that the chain starts from, or leave out --liftover."
+        )
+    build = study_build(study) if source or target else None
+    is_elsewhere = build != source if source else build == target
+    if build and is_elsewhere:
+        raise DataError(
+            f"{chain.label} starts from {source or 'another build'}, and {study.name} is on "
+            f"{build}. {_RIGHT_CHAIN}"
+        )
+    # Variants are not found in the gaps of their build, which the chain leaves out.
+    outside_source, outside_target, total = misfits(study, chain)
+    if source and not build and outside_source > max(5 * outside_target + 20, 0.002 * total):
+        raise DataError(
+            f"{study.name} seems to be on {target or 'the build that the chain leads to'} already: "
+            f"of {total:,} sites, {outside_source:,} fall outside {chain.label} as {source}, and "
+            f"{outside_target:,} if they need no move. {_RIGHT_CHAIN}"
+        )
 
 
 class Cover:

@@ -2,12 +2,13 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
-from repliscan.arrays import Bools, Ints, look_up
+from repliscan.arrays import Bools, look_up
 from repliscan.errors import Caution, DataError, UsageError
 from repliscan.genome.builds import GRCH37, GRCH38
 from repliscan.genome.intervals import Interval, IntervalIndex
@@ -15,9 +16,9 @@ from repliscan.genome.lexicon import HUMAN_AUTOSOMES
 from repliscan.genome.sites import linear
 from repliscan.harmonise.diagnose.chosen import chosen_by_p
 from repliscan.harmonise.join.agreement import Matches
-from repliscan.harmonise.join.ledger import Fate
+from repliscan.harmonise.join.ledger import Fate, Selected
 from repliscan.harmonise.matching import ABSENT
-from repliscan.pipeline.options import Options
+from repliscan.option import PathLike
 from repliscan.side_files.described import SideFile
 from repliscan.side_files.side_columns import RANGE, chromosome_spelling
 from repliscan.side_files.variant_lists import VariantList, entries, read_variants_or_intervals
@@ -37,47 +38,44 @@ class _Intervals:
 Listing = VariantList | _Intervals | None  # None: the MHC, which waits for the build
 
 
-class Selection:
-    """Reads its files at once. Calling it on the matches fills `side_files` and `cautions`."""
+def read_listings(extract: PathLike | None, exclusions: Sequence[str]) -> list[Listing]:
+    excluded = [_read(spec, "--exclude") for spec in exclusions]
+    return excluded if extract is None else [_read(os.fspath(extract), "--extract"), *excluded]
 
-    def __init__(self, options: Options) -> None:
-        self.side_files: list[SideFile] = []
-        self.cautions: list[Caution] = []
-        self._listings = [_read(spec, "--exclude") for spec in options.exclusions]
-        if options.extract is not None:
-            self._listings.insert(0, _read(os.fspath(options.extract), "--extract"))
 
-    def __bool__(self) -> bool:
-        return bool(self._listings)
+def select(listings: Sequence[Listing], matches: Matches) -> Selected:
+    fates = np.zeros(len(matches.pos), np.uint8)
+    side_files, cautions = [], []
+    for given in listings:
+        listing = _mhc(matches) if given is None else given
+        option, label = listing.described.option, listing.described.path
+        if isinstance(listing, VariantList):
+            listed, matched = _in_list(listing, matches)
+        else:
+            listed, matched = _in_intervals(listing, matches)
+        side_files.append(replace(listing.described, matched=matched))
+        cautions += listing.cautions
+        if not matched:
+            cautions.append(_nothing_matched(option, label, is_mhc=given is None))
+        extracts = option == "--extract"
+        keep, before = listed if extracts else ~listed, fates == 0
+        fates[before & ~keep] = Fate.NOT_EXTRACTED if extracts else Fate.EXCLUDED
+        if fates.all():
+            raise DataError("--exclude leaves no SNP to test. Exclude less.")
+        is_list = extracts or listing.described.entries > 1
+        if is_list and (evidence := chosen_by_p(matches, keep, before)):
+            cautions.append(_cut_by_p(f"{option} {label}", evidence))
+    return Selected(fates, side_files, cautions)
 
-    def __call__(self, matches: Matches) -> Ints:
-        """The Fate of each variant."""
-        fates = np.zeros(len(matches.pos), np.uint8)
-        for given in self._listings:
-            listing = _mhc(matches) if given is None else given
-            option, label = listing.described.option, listing.described.path
-            if isinstance(listing, VariantList):
-                listed, matched = _in_list(listing, matches)
-            else:
-                listed, matched = _in_intervals(listing, matches)
-            self.side_files.append(replace(listing.described, matched=matched))
-            self.cautions += listing.cautions
-            advice = "Check its IDs, chromosome names and genome build."
-            if given is None:
-                advice = "The studies have none there, so leave it out."
-            if option == "--extract" and not matched:
-                raise DataError(f"--extract {label} matched no shared SNP. {advice}")
-            if not matched:
-                message = f"--exclude {label} matched no shared SNP. {advice}"
-                self.cautions.append(Caution("nothing_excluded", message))
-            keep, before = listed if option == "--extract" else ~listed, fates == 0
-            fates[before & ~keep] = Fate.NOT_EXTRACTED if option == "--extract" else Fate.EXCLUDED
-            if fates.all():
-                raise DataError("--exclude leaves no SNP to test. Exclude less.")
-            is_list = option == "--extract" or listing.described.entries > 1
-            if is_list and (evidence := chosen_by_p(matches, keep, before)):
-                self.cautions.append(_cut_by_p(f"{option} {label}", evidence))
-        return fates
+
+def _nothing_matched(option: str, label: str, is_mhc: bool) -> Caution:
+    advice = "Check its IDs, chromosome names and genome build."
+    if is_mhc:
+        advice = "The studies have none there, so leave it out."
+    message = f"{option} {label} matched no shared SNP. {advice}"
+    if option == "--extract":
+        raise DataError(message)
+    return Caution("nothing_excluded", message)
 
 
 def _cut_by_p(what: str, evidence: str) -> Caution:
@@ -118,7 +116,7 @@ def _mhc(matches: Matches) -> _Intervals:
     if matches.studies[0].lexicon.autosomes != HUMAN_AUTOSOMES:
         raise DataError("--exclude mhc knows only the human MHC. Give its range, CHR:START-END.")
     builds = (study_build(matches.studies[j]) for j in matches.on_build)
-    build = next((own for own in builds if own), None)
+    build = next(filter(None, builds), None)
     if build in _MHC:
         (start, end), which = _MHC[build], f"on {build}"
     elif build is None:
@@ -149,7 +147,7 @@ def _in_list(listing: VariantList, matches: Matches) -> tuple[Bools, int]:
     listed, found = np.zeros(len(matches.pos), bool), np.zeros(len(listing), bool)
     by_id_alone = replace(listing, pos=np.zeros_like(listing.pos))
     for j, (study, rows) in enumerate(zip(matches.studies, matches.rows, strict=True)):
-        own_rows, own_entries = (listing if j in matches.on_build else by_id_alone).find(study)
-        listed |= look_up(own_rows, rows) & (rows != ABSENT)
-        found |= own_entries
+        listed_rows, met_entries = (listing if j in matches.on_build else by_id_alone).find(study)
+        listed |= look_up(listed_rows, rows) & (rows != ABSENT)
+        found |= met_entries
     return listed, int(np.count_nonzero(found)) * bool(listed.any())
