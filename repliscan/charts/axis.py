@@ -1,4 +1,4 @@
-"""A scale from data to the unit interval, with its ticks."""
+"""A scale from data to the unit interval, with its ticks, and labels spread along it."""
 
 import math
 import re
@@ -89,11 +89,9 @@ class Axis:
         upper: list[float] = []
         for value in [*reversed(rounds), 40, 30]:
             apart = np.abs(self.position([KNEE, *upper]) - self.position(value)) * pixels
-            upper += [value] * bool(KNEE < value <= self.high and apart.min() >= 22)
+            if KNEE < value <= self.high and apart.min() >= 22:
+                upper.append(value)
         return [*range(0, KNEE + 1, 5 if pixels > 180 else 10), *sorted(upper)]
-
-
-# Labels along a line, moved apart until none overlaps.
 
 
 def place_labels(
@@ -106,11 +104,11 @@ def place_labels(
     centres, sizes = np.asarray(wanted, float), np.asarray(widths, float)
     placed: dict[int, float] = {}
     for candidate in range(len(centres)):
-        own = np.array(sorted([*placed, candidate], key=centres.__getitem__))
-        if sizes[own].sum() <= length:
-            spread = _spread(centres[own], sizes[own], length)
-            if np.abs(spread - centres[own]).max() <= drift:
-                placed = dict(zip(own.tolist(), spread.tolist(), strict=True))
+        trial = np.array(sorted([*placed, candidate], key=centres.__getitem__))
+        if sizes[trial].sum() <= length:
+            spread = _spread(centres[trial], sizes[trial], length)
+            if np.abs(spread - centres[trial]).max() <= drift:
+                placed = dict(zip(trial.tolist(), spread.tolist(), strict=True))
     return placed
 
 

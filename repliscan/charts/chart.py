@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from markupsafe import escape
@@ -17,10 +16,10 @@ from repliscan.version import GENERATOR_MARK
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 SKY, PURPLE, INK = "#56B4E9", "#CC79A7", "#222222"
 GREY, PALE = "#8A9099", "#C4C9D0"
+GREYS = ("#6E7681", "#AEB5BE")  # of neighbouring chromosomes
 LIGHT_VERMILION = "#EE9447"
 DASHED, DOTTED = "6 3", "1.5 3"
 
-MOST_STUDIES = 12  # in one figure
 _UPRIGHT = 'transform="rotate(-90)"'
 _CHARACTER_WIDTH, _LINE = 6.6, 14
 
@@ -32,6 +31,7 @@ class Key:
     label: str
     colour: str
     dash: str | None = None  # None for a dot; empty for a solid line
+    is_ringed: bool = False
 
 
 def printable(content: str) -> str:
@@ -87,6 +87,10 @@ class Chart:
         runs = (np.array([columns, starts, stops - starts - 1]).T * pitch).tolist()
         self.marks.append(stroke("".join(f"M{a} {b}v{c}" for a, b, c in runs), colour, size))
 
+    def rings(self, x: ArrayLike, y: ArrayLike, colour: str) -> None:
+        self.points(x, y, INK, 7.5)
+        self.points(x, y, colour, 5.5)
+
     def line(
         self, x: ArrayLike, y: ArrayLike, colour: str, dash: str = "", width: float = 1.8
     ) -> None:
@@ -131,6 +135,9 @@ class Chart:
         )
 
     def render(self) -> str:
+        return self._knees() + "".join(self.marks) + self._frame() + self._captions()
+
+    def _frame(self) -> str:
         left, right, top, bottom = self.left, self.right, self.top, self.bottom
         frame, labels = [f"M{left} {top}V{bottom}H{right}"], []
         for value, name in self.x.ticks((right - left) * (0.65 if self.x.remark else 1)):
@@ -141,31 +148,28 @@ class Chart:
             at = float(self.pixels(self.x.low, value)[1])
             frame.append(f"M{left} {at:.1f}h-4")
             labels.append(text(left - 7, at + 4, name, "end"))
-        across, down = (
-            int(self.width / _CHARACTER_WIDTH) - 8,
-            int(self.height / _CHARACTER_WIDTH) - 4,
-        )
-        labels += [
-            text((left + right) / 2, bottom + 35, shortened(self.x.label, across)),
-            text(-(top + bottom) / 2, 14, shortened(self.y.label, down), extra=_UPRIGHT),
-            text(left, 17, shortened(self.title, across - 4), "start", 'font-weight="bold"'),
+        return stroke("".join(frame), INK, 1) + "".join(labels)
+
+    def _captions(self) -> str:
+        across, down = int(self.width / _CHARACTER_WIDTH) - 8, int(self.height / _CHARACTER_WIDTH)
+        centre, middle = (self.left + self.right) / 2, (self.top + self.bottom) / 2
+        captions = [
+            text(centre, self.bottom + 35, shortened(self.x.label, across)),
+            text(-middle, 14, shortened(self.y.label, down - 4), extra=_UPRIGHT),
+            text(self.left, 17, shortened(self.title, across - 4), "start", 'font-weight="bold"'),
         ]
-        knees = ""
         if self.x.remark:
-            labels.append(text((left + right) / 2, bottom + 35 + _LINE, f"({self.x.remark})"))
-            knees += f"M{float(self.pixels(KNEE, 0)[0]):.1f} {top}V{bottom}"
+            captions.append(text(centre, self.bottom + 35 + _LINE, f"({self.x.remark})"))
         if self.y.remark:
-            labels.append(
-                text(-(top + bottom) / 2, 14 + _LINE, f"({self.y.remark})", extra=_UPRIGHT)
-            )
-            knees += f"M{left} {float(self.pixels(0, KNEE)[1]):.1f}H{right}"
-        behind = [stroke(knees, PALE, 0.6)] if knees else []
-        return "".join([*behind, *self.marks, stroke("".join(frame), INK, 1), *labels])
+            captions.append(text(-middle, 14 + _LINE, f"({self.y.remark})", extra=_UPRIGHT))
+        return "".join(captions)
 
-
-def study_pairs(studies: Sequence[int]) -> list[tuple[int, int]]:
-    """All pairs of up to four studies; beyond that, the first against each of the others."""
-    return [(j, k) for j, k in combinations(studies, 2) if len(studies) <= 4 or j == studies[0]]
+    def _knees(self) -> str:
+        """A faint line where an axis starts to be compressed."""
+        across, down = map(float, self.pixels(KNEE, KNEE))
+        path = f"M{across:.1f} {self.top}V{self.bottom}" if self.x.remark else ""
+        path += f"M{self.left} {down:.1f}H{self.right}" if self.y.remark else ""
+        return stroke(path, PALE, 0.6) if path else ""
 
 
 def figure(
@@ -176,10 +180,10 @@ def figure(
     width = max(panels[0].width * columns, 460 if legend else 0)
     parts, top = _legend(legend, width)
     for row in range(math.ceil(len(panels) / columns)):
-        own = panels[row * columns : (row + 1) * columns]
-        for k, panel in enumerate(own):
+        in_row = panels[row * columns : (row + 1) * columns]
+        for k, panel in enumerate(in_row):
             parts.append(f'<g transform="translate({k * panel.width} {top})">{panel.render()}</g>')
-        top += max(panel.height for panel in own)
+        top += max(panel.height for panel in in_row)
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{top}" '
         f'viewBox="0 0 {width} {top}" role="img" font-family="Helvetica, Arial, sans-serif" '
@@ -194,6 +198,8 @@ def _legend(keys: Sequence[Key], width: int) -> tuple[list[str], int]:
         needed = 44 + len(key.label) * _CHARACTER_WIDTH
         if x + needed > width + 12 and x > 58:
             x, y = 58.0, y + 18
+        if key.is_ringed:
+            parts.append(stroke(f"M{x + 14:.0f} {y}v0", INK, 10))
         if key.dash is None:
             parts.append(stroke(f"M{x + 14:.0f} {y}v0", key.colour, 8))
         else:

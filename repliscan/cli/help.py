@@ -26,7 +26,7 @@ class GroupedCommand(TyperCommand):
             )
             sections.setdefault(heading or "Options", []).append(_plain(*record))
             if "--method" in parameter.opts:
-                sections["Methods"] = [(name, own.summary) for name, own in METHODS.items()]
+                sections["Methods"] = [(name, method.summary) for name, method in METHODS.items()]
         for heading in sorted(sections, key=lambda heading: (heading == JOB, heading == WRITTEN)):
             with formatter.section(heading):
                 formatter.write_dl(sections[heading], col_max=_NAME_WIDTH)

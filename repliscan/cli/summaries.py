@@ -29,15 +29,15 @@ def show_comparison(terminal: Terminal, summary: Summary, written: list[Path]) -
     terminal.line(f"Hits among {summary['n_tested']:,} SNPs at α = {summary['alpha']:g}", "bold")
     rows = [
         [
-            method + ("" if own["controls_fdr"] else " *"),
-            f"{own['n_hits']:,}",
-            f"{own['n_unique']:,}",
-            ", ".join(shortened(snp, 20) for snp in own["unique_examples"][:2]),
+            method + ("" if found["controls_fdr"] else " *"),
+            f"{found['n_hits']:,}",
+            f"{found['n_unique']:,}",
+            ", ".join(shortened(snp, 20) for snp in found["unique_examples"][:2]),
         ]
-        for method, own in summary["methods"].items()
+        for method, found in summary["methods"].items()
     ]
     terminal.table(["method", "hits", "only it finds", "such as"], rows, ["such as"])
-    if not all(own["controls_fdr"] for own in summary["methods"].values()):
+    if not all(found["controls_fdr"] for found in summary["methods"].values()):
         terminal.line("* need not control the FDR", "dim", indent=2)
     terminal.line()
     for method, reason in summary["left_out"].items():
@@ -98,13 +98,13 @@ def show_files(terminal: Terminal, written: list[Path]) -> None:
             stem, _, ending = path.name.partition(".")
             endings[stem].append(ending)
     stems = defaultdict(list)
-    for stem, own in endings.items():
-        stems[tuple(own)].append(stem)
+    for stem, kinds in endings.items():
+        stems[tuple(kinds)].append(stem)
     parts = [
-        f"{own[0]}.{kinds[0]}"
-        if len(own) == len(kinds) == 1
-        else f"{', '.join(own)} (.{', .'.join(kinds)})"
-        for kinds, own in stems.items()
+        f"{names[0]}.{kinds[0]}"
+        if len(names) == len(kinds) == 1
+        else f"{', '.join(names)} (.{', .'.join(kinds)})"
+        for kinds, names in stems.items()
     ]
     if figures := sum(path.parent == folder / SUBFOLDER for path in written):
         parts.append(f"{figures} in {SUBFOLDER}/")

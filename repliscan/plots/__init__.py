@@ -9,10 +9,9 @@ _log.setLevel(logging.ERROR)
 try:
     from repliscan.plots.effect_pairs import effects
     from repliscan.plots.figure_set import figure_files
-    from repliscan.plots.leads import forest
+    from repliscan.plots.forest_plot import forest
     from repliscan.plots.locus import regional
-    from repliscan.plots.manhattan import miami
-    from repliscan.plots.quantiles import qq
+    from repliscan.plots.p_values import miami, qq
 finally:
     _log.setLevel(_level)
 

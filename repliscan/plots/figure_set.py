@@ -7,16 +7,16 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from repliscan.charts import shown
 from repliscan.charts.chart import overview_names
-from repliscan.charts.genome_axis import locus_label
+from repliscan.charts.shown import locus_label
 from repliscan.errors import UsageError
 from repliscan.findings.tables import Drawable, Tables
-from repliscan.plots import drawn_from, page
+from repliscan.plots import page
 from repliscan.plots.effect_pairs import effects
-from repliscan.plots.leads import forest
+from repliscan.plots.forest_plot import forest
 from repliscan.plots.locus import regional
-from repliscan.plots.manhattan import miami
-from repliscan.plots.quantiles import qq
+from repliscan.plots.p_values import miami, qq
 from repliscan.version import GENERATOR_MARK
 
 TOP_LOCI = 10
@@ -35,7 +35,7 @@ def figure_files(result: Drawable, format: str) -> Iterator[tuple[str, bytes]]:
     """The name and content of each file. A figure with nothing to draw says why."""
     if format not in _METADATA:
         raise UsageError(f"Unknown figure format {format!r}. Choose from {', '.join(_METADATA)}.")
-    for name, figure in _figures(drawn_from.tables_of(result)):
+    for name, figure in _figures(shown.tables_of(result)):
         yield f"{name}.{format}", _saved(figure, format)
 
 

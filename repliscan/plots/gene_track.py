@@ -55,8 +55,8 @@ class GeneTrack:
 
     def draw(self, axes: Axes) -> None:
         lines, boxes, line_colours, box_colours = [], [], [], []
-        for own in self._placed:
-            gene, y = own.gene, own.row + 0.72
+        for laid in self._placed:
+            gene, y = laid.gene, laid.row + 0.72
             colour = VERMILION if gene.name == self._lead_gene else _NAVY
             lines.append([(gene.start / 1e6, y), (gene.end / 1e6, y)])
             line_colours.append(colour)
@@ -65,9 +65,9 @@ class GeneTrack:
                 boxes.append([(a, y - half), (b, y - half), (b, y + half), (a, y + half)])
                 box_colours.append(colour)
             axes.text(
-                (self._start + own.centre / self._per_base) / 1e6,
+                (self._start + laid.centre / self._per_base) / 1e6,
                 y - 0.24,
-                own.label,
+                laid.label,
                 size=page.SMALL,
                 style="italic",
                 weight=self._weight(gene),

@@ -8,12 +8,14 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from repliscan.arrays import Bools, Ints
+from repliscan.charts import shown
 from repliscan.charts.axis import Axis
-from repliscan.charts.chart import PALE, VERMILION
+from repliscan.charts.chart import GREYS, PALE, VERMILION
+from repliscan.charts.clouds import SIGNIFICANCE, signal, signal_label
 from repliscan.errors import UsageError
 from repliscan.findings.finished import Findings
 from repliscan.findings.tables import Drawable, Tables
-from repliscan.plots import drawn_from, page
+from repliscan.plots import page
 from repliscan.plots.gene_track import GeneTrack
 from repliscan.plots.page import Page, literal, marker, sample
 from repliscan.sumstats.pvalues import unpack_neglog10
@@ -37,9 +39,9 @@ def regional(
     flank_kb: float | None = None,
 ) -> Figure:
     """`locus` is a rank, from 1, or the name, lead SNP or gene of a row of the table of loci."""
-    tables = drawn_from.tables_of(result)
+    tables = shown.tables_of(result)
     findings, joined = tables.findings, tables.findings.joined
-    which, row = drawn_from.chosen(findings, studies), _row_of(tables, locus)
+    which, row = shown.chosen(findings, studies), _row_of(tables, locus)
     (about,) = tables.loci.slice(row, 1).to_pylist()
     lead = int(findings.hit_variants[findings.loci.lead[row]])
     start, end = _window(about, flank_kb)
@@ -58,12 +60,12 @@ def regional(
     for k, (j, y) in enumerate(zip(which, heights, strict=True)):
         first = figure.axes[0] if k else None
         axes = figure.panel(_LEFT, _TOP + k * (height + _GAP), _WIDTH, height, sharex=first)
-        for label, (own, style) in layers.items():
-            page.cloud(axes, x[own & ~is_lead], y[own & ~is_lead], label, **style)
+        for label, (in_layer, style) in layers.items():
+            page.cloud(axes, x[in_layer & ~is_lead], y[in_layer & ~is_lead], label, **style)
         axes.plot(x[is_lead], y[is_lead], label="lead", clip_on=False, zorder=3, **_LEAD)
         axes.axvline(about["pos"] / 1e6, color=PALE, linewidth=0.4, zorder=0)
-        axes.axhline(page.SIGNIFICANCE, zorder=1, **page.THRESHOLD_LINE)
-        tallest = np.fmax.reduce(y, initial=page.SIGNIFICANCE)
+        axes.axhline(SIGNIFICANCE, zorder=1, **page.THRESHOLD_LINE)
+        tallest = np.fmax.reduce(y, initial=SIGNIFICANCE)
         page.p_axis(axes, Axis("", 0, tallest * 1.1), height)
         page.name_panel(axes, joined.names[j], height)
         axes.tick_params(labelbottom=False)
@@ -119,16 +121,16 @@ def _window(about: dict[str, Any], flank_kb: float | None) -> tuple[int, int]:
 def _layers(findings: Findings, lead: int, variants: Ints) -> Layers:
     """From the back to the front."""
     size = 3.4 if len(variants) < 1500 else 2.6
-    plain, r2 = marker(page.GREYS[1], size, edge=0.15), findings.r2(lead, variants)
+    plain, r2 = marker(GREYS[1], size, edge=0.15), findings.r2(lead, variants)
     if r2 is None or np.isnan(r2).all():
-        reported = drawn_from.is_reported(findings, variants)
-        label = drawn_from.reported_label(findings)
+        reported = np.isin(variants, signal(findings))
+        label = signal_label(findings)
         other = "Other" if r2 is None else "Other. The LD panel gives no r² for this lead"
         return {other: (~reported, plain), label: (reported, plain | {"color": VERMILION})}
     layers = {"Not in panel": (np.isnan(r2), plain)} if np.isnan(r2).any() else {}
     for k, colour in enumerate(_LD_COLOURS):
-        own = np.minimum(np.floor(r2 * 5), 4) == k
-        layers[f"{'r² ' * (k == 4)}{k / 5:g}–{(k + 1) / 5:g}"] = own, plain | {"color": colour}
+        in_fifth = np.minimum(np.floor(r2 * 5), 4) == k
+        layers[f"{'r² ' * (k == 4)}{k / 5:g}–{(k + 1) / 5:g}"] = in_fifth, plain | {"color": colour}
     return layers
 
 

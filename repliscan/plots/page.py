@@ -20,7 +20,6 @@ from numpy.typing import ArrayLike
 
 from repliscan.charts.axis import KNEE, Axis
 from repliscan.charts.chart import INK, printable, shortened
-from repliscan.sumstats.study import GENOME_WIDE
 
 COLUMN, COLUMN_AND_A_HALF, TWO_COLUMNS = 89.0, 120.0, 183.0
 TALLEST = 235.0
@@ -28,9 +27,7 @@ DPI = 450
 SMALL = 6  # points; other text is 7
 POINT = 25.4 / 72  # in mm
 
-GREYS = ("#6E7681", "#AEB5BE")
 NEGLOG10_P = r"−log$\mathregular{_{10}}$ p"
-SIGNIFICANCE = -math.log10(GENOME_WIDE)
 THRESHOLD_LABEL = r"p = 5 × 10$\mathregular{^{−8}}$"
 THRESHOLD_LINE: dict[str, Any] = {"color": INK, "linewidth": 0.5, "dashes": (5, 3)}
 
@@ -157,6 +154,20 @@ def marker(colour: str, size: float, shape: str = "o", edge: float = 0) -> dict[
 
 def sample(**style: Any) -> Line2D:
     return Line2D([], [], **style)
+
+
+def key_above(axes: Axes, entries: Sequence[Artist], title: str, columns: int = 1) -> None:
+    axes.legend(
+        handles=entries,
+        title=title,
+        title_fontsize=SMALL,
+        alignment="left",
+        loc="lower left",
+        bbox_to_anchor=(0, 1.01),
+        borderpad=0,
+        labelspacing=0.25,
+        ncols=columns,
+    )
 
 
 def cloud(axes: Axes, x: ArrayLike, y: ArrayLike, label: str, **style: Any) -> None:

@@ -95,11 +95,20 @@ def loci_sentence(summary: Summary) -> str | None:
 def long_range_sentence(summary: Summary) -> str | None:
     if not (loci := summary["long_range_loci"]):
         return None
-    listed = ", ".join(f"{own['locus']}{' (the MHC)' * own['is_mhc']}" for own in loci[:3])
+    listed = ", ".join(f"{locus['locus']}{' (the MHC)' * locus['is_mhc']}" for locus in loci[:3])
     more = f" and {len(loci) - 3} more" if len(loci) > 3 else ""
     return (
         f"Long-range LD, counted as one locus though it may hold several signals: {listed}{more}."
     )
+
+
+def checks(summary: Summary) -> list[str]:
+    """One that did not run says so, since silence would read as a pass."""
+    check = check_sentence(summary)
+    if not check and summary["n_hits"] and summary["method"] != "signed":
+        check = "Self-check: Not run, since the signed model does not apply to this analysis."
+    said = loci_sentence(summary), long_range_sentence(summary), check, background_sentence(summary)
+    return list(filter(None, said))
 
 
 def methods_paragraph(summary: Summary, findings: Findings) -> str:

@@ -141,7 +141,7 @@ def _signed_proportions(classes: Classes, names: list[str]) -> list[tuple[str, f
     places[f"{everywhere}, opposite signs"] = (count == n) & mixed
     if distinct.any():
         places[f"{everywhere}, by distinct signals"] = distinct
-    return [(place, float(classes.weights[own].sum())) for place, own in places.items()]
+    return [(place, float(classes.weights[members].sum())) for place, members in places.items()]
 
 
 def notes(summary: Summary) -> list[str]:
@@ -171,10 +171,10 @@ def notes(summary: Summary) -> list[str]:
 
 def side_file_notes(side_files: list[Summary]) -> list[str]:
     lines = []
-    for own in side_files:
-        matched = "" if own["matched"] is None else f", {own['matched']:,} matched"
-        entries = counted(own["entries"], "entry", "entries")
-        lines.append(f"{own['option']} {own['path']}: {own['read_as']}; {entries}{matched}.")
+    for file in side_files:
+        matched = "" if file["matched"] is None else f", {file['matched']:,} matched"
+        entries = counted(file["entries"], "entry", "entries")
+        lines.append(f"{file['option']} {file['path']}: {file['read_as']}; {entries}{matched}.")
     return lines
 
 

@@ -14,7 +14,7 @@ result = repliscan.run(paths, genes=genes)
 result.tables.loci
 start = time.perf_counter()
 if kind == "html":
-    from repliscan.output.report.page import render_report
+    from repliscan.output.report.render import render_report
     sizes = [len(render_report(result.tables, result.summary).encode())]
 else:
     sizes = [len(content) for _, content in repliscan.plots.figure_files(result, kind)]

@@ -76,4 +76,4 @@ def test_help_is_grouped_by_purpose(command):
     assert "\nThe job:\n" in text
     assert not re.search(r"<(list|str|int|float)", text)
     if "--method" in text:
-        assert all(f"{name} {own.summary}" in words(text) for name, own in METHODS.items())
+        assert all(f"{name} {method.summary}" in words(text) for name, method in METHODS.items())

@@ -11,7 +11,7 @@ import pytest
 import repliscan
 from repliscan.charts.axis import Axis
 from repliscan.charts.chart import Chart
-from repliscan.charts.thinning import rows_behind, thin
+from repliscan.charts.clouds import rows_behind, thin
 from repliscan.output.report.listing import Listing
 from repliscan.output.report.render import render_report
 from tests.support import EAS, EUR, studies_with_signals
@@ -101,7 +101,7 @@ def test_a_million_points_make_a_small_drawing():
 def test_thinning_leaves_no_hole_and_keeps_every_small_p():
     p = np.random.default_rng(0).random((2, 3_000_000))
     kept, edges = thin(*p), np.arange(0, 7, 0.25)
-    whole, thinned = (np.histogram2d(*-np.log10(own), edges)[0] for own in (p, p[:, kept]))
+    whole, thinned = (np.histogram2d(*-np.log10(pairs), edges)[0] for pairs in (p, p[:, kept]))
     assert len(kept) < 50_000
     assert np.all(thinned >= np.minimum(whole, 300) / 2)
 
@@ -129,7 +129,7 @@ def test_the_table_has_each_leads_alleles_and_aligned_effects():
     first, second = studies_with_signals()
     second = second.assign(A1="G", A2="A", BETA=-second.BETA)
     result = repliscan.run([first, second], 1e-4)
-    cells = {own.heading.text: own.cells[0] for own in Listing.of(result.tables).columns}
+    cells = {column.heading.text: column.cells[0] for column in Listing.of(result.tables).columns}
     beta = -second.set_index("SNP").BETA[cells["Lead SNP"].text]
     assert (cells["Alleles"].text, cells["study2"].below) == ("A/G", f"{beta:.3g} (0.01)")
 
@@ -139,7 +139,7 @@ def test_the_page_gives_the_checks_the_loci_that_pass_and_the_meta_analysis():
     html, summary = render_report(result.tables, result.summary), result.summary
     assert f"FDR of these hits at {summary['estimated_fdr']:.2g}" in html
     assert f'class="diagonal">{summary["background"]["covariance"][1][1]:.2f}<' in html
-    columns = {own.heading.text: own.cells for own in Listing.of(result.tables).columns}
+    columns = {column.heading.text: column.cells for column in Listing.of(result.tables).columns}
     passing = [cell.text.endswith("✓") for cell in columns["Locus q"]]
     assert passing == list(result.loci.locus_qvalue <= 0.05)
     assert 0 < sum(passing) == summary["n_loci_significant"] < len(passing)
@@ -152,7 +152,9 @@ def test_a_check_that_did_not_run_is_said_and_no_hits_list_the_nearest_misses():
     assert "Not run" in page(studies)
     result = repliscan.run(studies, 1e-60)
     assert "Nearest misses" in render_report(result.tables, result.summary)
-    (q,) = (own.cells for own in Listing.of(result.tables).columns if own.heading.text == "q")
+    (q,) = (
+        column.cells for column in Listing.of(result.tables).columns if column.heading.text == "q"
+    )
     assert q[0].value == result.fit.qvalue.min()
 
 

@@ -52,7 +52,7 @@ def test_crowded_loci_keep_the_strongest_labels_and_none_overlap():
     rng = np.random.default_rng(0)
     z = rng.standard_normal((3, 20_000))
     z[:, 100:3000:20] += 8
-    found = repliscan.run([study_from_z(own, BP=np.arange(1, 20_001) * 100_000) for own in z])
+    found = repliscan.run([study_from_z(scores, BP=np.arange(1, 20_001) * 100_000) for scores in z])
     figure = plots.miami(found, labels=200)
     labels = figure.axes[0].texts
     assert len(figure.axes) == 3
@@ -116,10 +116,11 @@ def test_regional_colours_by_r2_with_the_lead(write):
     assert len(points(axes, "Not in panel")) == 6
 
 
-def test_per_locus_the_reported_loci_are_coloured():
+def test_per_locus_the_signal_is_coloured_and_not_the_null_snps_around_it():
     found = repliscan.run([EAS, EUR], level="locus")
-    coloured = found.variants.neglog10p_eas[found.variants.locus.isin(found.loci.locus)]
-    assert len(coloured) > len(found.hits) > 0
+    inside = found.variants[found.variants.locus.isin(found.loci.locus)]
+    coloured = inside.neglog10p_eas[inside.max_p <= 0.05]
+    assert len(inside) / 2 > len(coloured) > len(found.hits) > 0
     assert sorted(points(plots.miami(found).axes[0], "hits")[:, 1]) == sorted(coloured)
 
 

@@ -33,9 +33,9 @@ def test_users_text_stays_text_and_makes_safe_names(write):
     assert list(texts) == [
         f"{n}.svg" for n in ("miami", "qq", "forest", "effects", "regional_01_x_b")
     ]
-    for name, own in texts.items():
-        assert any("_$\\y^$" in text for text in own)
-        assert (odd in own) == (name not in ("qq.svg", "effects.svg"))
+    for name, written in texts.items():
+        assert any("_$\\y^$" in text for text in written)
+        assert (odd in written) == (name not in ("qq.svg", "effects.svg"))
     assert "$\\x{$" in texts["miami.svg"]
 
 
@@ -50,7 +50,7 @@ def test_users_text_stays_text_and_makes_safe_names(write):
 def test_a_figure_with_nothing_to_draw_says_why(dropped, alpha, empty):
     studies = [study.drop(columns=dropped) for study in studies_with_signals(m=400, signals=10)]
     texts = svg_texts(repliscan.run(studies, alpha))
-    assert {name[:-4] for name, own in texts.items() if len(own) == 1} == set(empty)
+    assert {name[:-4] for name, written in texts.items() if len(written) == 1} == set(empty)
     assert all(reason in texts[f"{name}.svg"][0] for name, reason in empty.items())
 
 
@@ -66,7 +66,7 @@ def test_a_pdf_has_a_journals_width_real_fonts_and_no_date():
 
 def test_every_piece_of_svg_text_has_a_font_to_fall_back_on():
     _, svg = next(figure_files(repliscan.run(studies_with_signals()), "svg"))
-    styles = [own.get("style", "") for own in ElementTree.fromstring(svg).iter() if own.text]
+    styles = [node.get("style", "") for node in ElementTree.fromstring(svg).iter() if node.text]
     fonts = [style for style in styles if "font" in style]
     assert len(fonts) > 20
     assert all("sans-serif" in style for style in fonts)

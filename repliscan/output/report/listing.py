@@ -47,7 +47,7 @@ class Listing:
         repeats_locus_q = findings.settings.level == "locus" and len(findings.hit_units) > 0
         wanted = _columns(not repeats_locus_q, findings.fit.alpha)
         columns = [Column(head, style, list(map(cell, rows))) for head, style, cell in wanted]
-        columns = [own for own in columns if any(cell.text for cell in own.cells)]
+        columns = [column for column in columns if any(cell.text for cell in column.cells)]
         studies = [_study(study, rows) for study in joined.studies]
         if "p_het" in table.column_names:
             studies.append(_meta(rows))
@@ -88,9 +88,9 @@ def _signs(row: Row) -> Cell:
     return Cell(row["direction"] if row["direction"].strip("?") else "")
 
 
-def _columns(show_own_q: bool, alpha: float) -> list[tuple[Cell, str, Callable[[Row], Cell]]]:
+def _columns(show_snp_q: bool, alpha: float) -> list[tuple[Cell, str, Callable[[Row], Cell]]]:
     """Headings, CSS classes, and how to make a cell. A column with no text is left out."""
-    own_q = [
+    snp_q = [
         (Cell("Hits"), "", _count),
         (Cell("q", "Lfdr"), "", _chances("qvalue", "lfdr")),
     ]
@@ -101,7 +101,7 @@ def _columns(show_own_q: bool, alpha: float) -> list[tuple[Cell, str, Callable[[
         (Cell("Alleles", "effect, other"), "alleles", _alleles),
         (Cell("Gene"), "name", _gene),
         (Cell("Known"), "words", lambda row: Cell((row["known"] or "").replace("_", " "))),
-        *(own_q if show_own_q else []),
+        *(snp_q if show_snp_q else []),
         (Cell("Locus q", "Lfdr"), "", _chances("locus_qvalue", "locus_lfdr", alpha)),
         (Cell("Distinct"), "", _chances("pp_distinct")),
         (Cell("Signs"), "signs", _signs),

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats
 from repliscan.charts.axis import Axis
 from repliscan.charts.chart import (
     BLUE,
     DASHED,
     GREY,
-    MOST_STUDIES,
     PALE,
     VERMILION,
     Chart,
@@ -16,7 +15,8 @@ from repliscan.charts.chart import (
     figure,
     shortened,
 )
-from repliscan.charts.thinning import rows_behind
+from repliscan.charts.clouds import quantiles
+from repliscan.charts.shown import MOST_STUDIES
 from repliscan.findings.finished import Findings
 from repliscan.output.report.result_figures import WIDTH
 from repliscan.stats.paper.mixture import Mixture
@@ -71,24 +71,24 @@ def marginals(findings: Findings) -> str:
         panel = Chart(Axis("p", 0, 1), y, name, _size(findings))
         for low, high, height in zip(_BIN_EDGES[:-1], _BIN_EDGES[1:], observed, strict=True):
             panel.box((low + 0.003, high), (0, height), PALE)
-        if fitted := [_marginal(*own) for own in _models_of(findings, j)]:
+        if fitted := [_marginal(model, place) for model, place in _models_of(findings, j)]:
             panel.steps(_BIN_EDGES, np.mean(fitted, axis=0), VERMILION)
         panels.append(panel)
-    legend = [Key("observed", PALE)] + [Key("fitted", VERMILION, "")] * bool(findings.fit.models)
+    legend = [Key("observed", PALE)]
+    if findings.fit.models:
+        legend.append(Key("fitted", VERMILION, ""))
     return figure(panels, "P-value histograms", legend=legend)
 
 
-def quantiles(findings: Findings, kept: list[Ints]) -> str:
-    """`kept` has each study's thinned units."""
-    observed = [np.sort(findings.units.neglog10p(j, units))[::-1] for j, units in enumerate(kept)]
-    m, panels = len(findings.p), []
-    x = Axis("Expected −log₁₀ p", 0, np.log10(m + 1) * 1.05)
-    y = Axis.neglog10("Observed −log₁₀ p", max(own.max(initial=x.high) for own in observed))
-    for (_, name), values in zip(_named(findings), observed, strict=True):
-        ranks = np.cumsum(rows_behind(np.power(10.0, -np.minimum(values, 99)), m))
-        panel = Chart(x, y, name, (WIDTH // 3, 320))
+def qq(findings: Findings) -> str:
+    studies, panels = findings.joined.studies[:MOST_STUDIES], []
+    points = [quantiles(study) for study in studies]
+    x = Axis("Expected −log₁₀ p", 0, max(expected[0] for expected, _ in points) * 1.05)
+    y = Axis.neglog10("Observed −log₁₀ p", max(x.high, *(observed[0] for _, observed in points)))
+    for study, (expected, observed) in zip(studies, points, strict=True):
+        panel = Chart(x, y, study.name, (WIDTH // 3, 320))
         panel.line([0, x.high], [0, x.high], GREY, DASHED, 1)
-        panel.points(-np.log10(ranks / (ranks.max(initial=0) + 1)), values, BLUE)
+        panel.points(expected, observed, BLUE)
         panels.append(panel)
     return figure(panels, "QQ plots", legend=[Key("observed", BLUE), Key("all null", GREY, DASHED)])
 

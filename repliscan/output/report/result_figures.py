@@ -4,66 +4,53 @@ from dataclasses import replace
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats
+from repliscan.charts import shown
 from repliscan.charts.axis import Axis
 from repliscan.charts.chart import (
     BLUE,
     DASHED,
-    GREY,
     INK,
-    MOST_STUDIES,
     PALE,
     VERMILION,
     Chart,
     Key,
     figure,
     shortened,
-    study_pairs,
 )
-from repliscan.charts.genome_axis import GenomeAxis, locus_label
-from repliscan.charts.thinning import thin
+from repliscan.charts.clouds import SIGNIFICANCE, GenomeView, signal_label, thin
+from repliscan.charts.shown import locus_label, study_pairs
 from repliscan.findings.finished import Findings
 from repliscan.findings.tables import Tables
-from repliscan.sumstats.study import GENOME_WIDE
 from repliscan.wording import prose
 
 WIDTH = 1170
 _MOST_LABELS = 40
-_SIGNIFICANCE = -np.log10(GENOME_WIDE)
 _HIT = Key("hit", VERMILION)
 
 
-def manhattan(tables: Tables, kept: list[Ints]) -> str | None:
-    """`kept` has each study's thinned units."""
-    findings = tables.findings
-    chrom, pos = findings.units.places(np.concatenate([*kept, findings.hit_units]))
-    if not pos.any():
+def manhattan(tables: Tables) -> str | None:
+    findings, studies = tables.findings, shown.chosen(tables.findings)
+    if not findings.joined.pos.any():
         return None
-    genome = GenomeAxis(findings.joined.lexicon, chrom, pos)
-    heights = [findings.units.neglog10p(j, units) for j, units in enumerate(kept)]
-    x = genome.axis((WIDTH - 90) / 7)
-    y = Axis.neglog10("−log₁₀ p", max(own.max(initial=_SIGNIFICANCE) for own in heights))
-    hit_x = genome.along(*findings.units.places(findings.hit_units))
-    panels = []
-    for j, units in enumerate(kept):
-        is_last = j == len(kept) - 1
-        size = WIDTH, (290 if len(kept) <= 4 else 240) + 20 * is_last
+    view, panels = GenomeView(findings, studies), []
+    x, y = view.genome.axis((WIDTH - 90) / 7), Axis.neglog10("−log₁₀ p", view.tallest)
+    names = [locus_label(row) for row in tables.loci.slice(0, _MOST_LABELS).to_pylist()]
+    for j in studies:
+        is_last = j == studies[-1]
+        size = WIDTH, (290 if len(studies) <= 4 else 240) + (20 if is_last else 0)
         panel = Chart(x if is_last else replace(x, label=""), y, findings.joined.names[j], size)
-        chrom, pos = findings.units.places(units)
-        along, is_dark = genome.along(chrom, pos), genome.is_dark[chrom]
-        for own, colour in ((is_dark, GREY), (~is_dark, PALE)):
-            panel.points(along[own], heights[j][own], colour)
-        hit_y = findings.units.neglog10p(j, findings.hit_units)
-        panel.points(hit_x, hit_y, VERMILION, 6 if len(hit_x) == len(findings.loci.lead) else 4)
-        panel.line([x.low, x.high], [_SIGNIFICANCE] * 2, BLUE, DASHED, 1)
-        if j == 0:
-            leads = findings.loci.lead[:_MOST_LABELS]
-            names = [locus_label(row) for row in tables.loci.slice(0, _MOST_LABELS).to_pylist()]
-            panel.name_peaks(hit_x[leads], np.nan_to_num(hit_y[leads]), names)
+        for layer in view.clouds(j):
+            panel.points(layer.x, layer.y, layer.colour, 3.5)
+        panel.line([x.low, x.high], [SIGNIFICANCE] * 2, INK, DASHED, 0.8)
+        for layer in view.lead_marks(j, list(range(len(names)))):
+            panel.rings(layer.x, layer.y, layer.colour)
         panels.append(panel)
-    hit = Key("lead of a reported locus", VERMILION) if findings.settings.level == "locus" else _HIT
-    legend = [hit, Key("other", GREY), Key("p = 5×10⁻⁸", BLUE, DASHED)]
-    return figure(panels, "Manhattan plots", 1, legend)
+    peaks = np.nan_to_num(view.lead_y(studies[0]))
+    panels[0].name_peaks(view.lead_x[: len(names)], peaks[: len(names)], names)
+    legend = [Key(signal_label(findings), VERMILION)] if len(findings.hit_units) else []
+    legend += [Key(label, fill, is_ringed=True) for label, fill in view.lead_key.items()]
+    return figure(panels, "Manhattan plots", 1, [*legend, Key("p = 5×10⁻⁸", INK, DASHED)])
 
 
 def study_against_study(findings: Findings) -> str:
@@ -75,7 +62,8 @@ def study_against_study(findings: Findings) -> str:
     ]
     scale = Axis.neglog10("", max(values.max(initial=0) for both in clouds for values in both))
     for pair, both in zip(pairs, clouds, strict=True):
-        x, y = (replace(scale, label=_axis_label("−log₁₀ p", findings, j)) for j in pair)
+        names = (shortened(findings.joined.names[j], 30) for j in pair)
+        x, y = (replace(scale, label=f"−log₁₀ p in {name}") for name in names)
         panel = Chart(x, y, size=_square(findings))
         panel.points(both[0], both[1], PALE)
         hits = [findings.units.neglog10p(j, findings.hit_units) for j in pair]
@@ -87,32 +75,27 @@ def study_against_study(findings: Findings) -> str:
             )
         panels.append(panel)
     legend = [_HIT, Key("other", PALE)]
-    legend += [Key("rejection boundary", INK, "")] * (findings.settings.level != "locus")
+    if findings.settings.level != "locus":
+        legend.append(Key("rejection boundary", INK, ""))
     return figure(panels, "Study against study", legend=legend)
 
 
-def effects(findings: Findings) -> str | None:
-    joined, panels = findings.joined, []
-    for pair in _pairs(findings):
-        first, second = (joined.effects(j, findings.hit_variants) for j in pair)
-        known = np.isfinite(first + second)
-        if not known.any():
-            continue
-        axes = []
-        for j, values in zip(pair, (first, second), strict=True):
-            reach = float(np.clip(np.abs(values[known]).max(), 1e-12, 1e12)) * 1.1
-            measure = "z" if joined.studies[j].provenance.effect_is_z else "beta"
-            axes.append(Axis(_axis_label(measure, findings, j), -reach, reach))
-        agree = known & (np.sign(first) == np.sign(second))
-        title = f"{agree.sum():,} of {known.sum():,} agree in sign"
-        panel = Chart(axes[0], axes[1], title, _square(findings))
-        panel.line([axes[0].low, axes[0].high], [0, 0], PALE, width=1)
-        panel.line([0, 0], [axes[1].low, axes[1].high], PALE, width=1)
-        panel.points(first[agree], second[agree], BLUE, 4)
-        panel.points(first[~agree], second[~agree], VERMILION, 4)
+def effects(tables: Tables) -> str | None:
+    panels = []
+    for pair in shown.effect_pairs(tables, shown.chosen(tables.findings)):
+        x, y = (
+            Axis(f"{study.measure} in {shortened(study.name, 30)}", -reach, reach)
+            for study, reach in zip((pair.x, pair.y), pair.reach, strict=True)
+        )
+        panel = Chart(x, y, pair.agreement, _square(tables.findings))
+        panel.line([x.low, x.high], [0, 0], PALE, width=1)
+        panel.line([0, 0], [y.low, y.high], PALE, width=1)
+        equal = np.array([-1, 1]) * pair.reach.min()
+        panel.line(equal, equal, INK, DASHED, 0.8)
+        panel.points(pair.x.effect, pair.y.effect, BLUE, 5)
         panels.append(panel)
-    legend = [Key("same sign", BLUE), Key("opposite signs", VERMILION)]
-    return figure(panels, "Aligned effects of the hits", legend=legend) if panels else None
+    legend = [Key("Identity", INK, DASHED)]
+    return figure(panels, "Aligned effects", legend=legend) if panels else None
 
 
 def hits_against_alpha(findings: Findings) -> str:
@@ -132,15 +115,11 @@ def hits_against_alpha(findings: Findings) -> str:
 
 
 def _pairs(findings: Findings) -> list[tuple[int, int]]:
-    return study_pairs(range(min(findings.settings.n_studies, MOST_STUDIES)))
+    return study_pairs(shown.chosen(findings))
 
 
 def _square(findings: Findings) -> tuple[int, int]:
     return (520, 490) if findings.settings.n_studies == 2 else (WIDTH // 3, 370)
-
-
-def _axis_label(measure: str, findings: Findings, study: int) -> str:
-    return f"{measure}, {shortened(findings.joined.names[study], 27)}"
 
 
 def _boundary(

@@ -1,19 +1,23 @@
-"""What the figures read from a result."""
+"""Which studies, leads and effects a figure shows, in the report and in plots/ alike."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import scipy
 
-from repliscan.arrays import Bools, Floats, Ints
-from repliscan.charts.chart import MOST_STUDIES
+from repliscan.arrays import Bools, Floats
+from repliscan.charts.chart import shortened
 from repliscan.errors import UsageError
 from repliscan.findings.finished import Findings
 from repliscan.findings.tables import Drawable, Tables
 
+MOST_STUDIES = 12  # in one figure
 Z_95 = 1.959964
+_MOST_EFFECTS = 10_000
 _ABSURD = 1e20
 BETA, LOG_ODDS, Z = "β", "log odds ratio", "z"
 
@@ -25,7 +29,7 @@ def tables_of(result: Drawable) -> Tables:
     return tables
 
 
-def chosen(findings: Findings, studies: Sequence[str] | None) -> list[int]:
+def chosen(findings: Findings, studies: Sequence[str] | None = None) -> list[int]:
     names = findings.joined.names
     if studies is None:
         return list(range(min(len(names), MOST_STUDIES)))
@@ -37,25 +41,23 @@ def chosen(findings: Findings, studies: Sequence[str] | None) -> list[int]:
     return [names.index(name) for name in dict.fromkeys(studies)]
 
 
+def study_pairs(studies: Sequence[int]) -> list[tuple[int, int]]:
+    """All pairs of up to four studies; beyond that, the first against each of the others."""
+    return [(j, k) for j, k in combinations(studies, 2) if len(studies) <= 4 or j == studies[0]]
+
+
 def leads(tables: Tables) -> pa.Table:
     """Strongest first. Without positions there are no loci, and each hit stands for itself."""
     return tables.loci if tables.findings.joined.coordinates else tables.hits
 
 
+def locus_label(lead: dict[str, Any]) -> str:
+    """`lead` is a row of the table of loci, or of hits."""
+    return shortened(lead["nearest_gene"] or lead.get("lead_snp") or lead.get("snp") or "", 25)
+
+
 def no_hits(findings: Findings) -> str:
     return f"No hits at an FDR of {findings.fit.alpha:g}"
-
-
-def reported_label(findings: Findings) -> str:
-    level, alpha = findings.settings.level, findings.fit.alpha
-    return f"{'Hit' if level == 'snp' else f'In a reported {level}'} (FDR {alpha:g})"
-
-
-def is_reported(findings: Findings, variants: Ints) -> Bools:
-    """Whether each is a hit, or lies in a reported locus or region."""
-    if findings.settings.level == "snp":
-        return findings.fit.qvalue[variants] <= findings.fit.alpha
-    return findings.locus_of(variants) >= 0
 
 
 @dataclass(frozen=True)
@@ -90,9 +92,50 @@ class Estimates:
     def size(self) -> float:
         return float(np.median(np.abs(self.effect[self.known]) + self.se[self.known]))
 
+    def at(self, rows: Bools) -> "Estimates":
+        return Estimates(
+            self.name, self.measure, self.effect[rows], self.se[rows], self.neglog10p[rows]
+        )
+
     def as_z(self) -> "Estimates":
         z = self.effect / np.where(self.known, self.se, np.nan)
         return Estimates(self.name, Z, z, np.ones(len(z)), self.neglog10p)
+
+
+@dataclass(frozen=True)
+class EffectPair:
+    """Two studies' effects on one measure, at the leads where both are known."""
+
+    x: Estimates
+    y: Estimates
+    are_leads: bool  # and not hits, which may be in LD
+
+    @property
+    def agreement(self) -> str:
+        agreeing = np.count_nonzero(np.sign(self.x.effect) == np.sign(self.y.effect))
+        noun = "leads" if self.are_leads else "hits"
+        return f"{agreeing:,} of {len(self.x.effect):,} {noun} agree in sign"
+
+    @property
+    def reach(self) -> Floats:
+        """Of each axis, from zero: the same, unless the studies' units differ."""
+        ends = [np.abs(study.effect) + Z_95 * study.se for study in (self.x, self.y)]
+        reach = np.max(ends, axis=1) * 1.08
+        return np.full(2, reach.max()) if reach.max() < 3 * reach.min() else reach
+
+
+def effect_pairs(tables: Tables, studies: list[int]) -> list[EffectPair]:
+    findings, rows = tables.findings, leads(tables).slice(0, _MOST_EFFECTS)
+    series = [Estimates.of_study(findings, rows, j) for j in studies]
+    series = [estimates for estimates in series if estimates.known.any()]
+    pairs = []
+    for j, k in study_pairs(range(len(series))):
+        x, y = series[j], series[k]
+        if Z in (x.measure, y.measure):
+            x, y = x.as_z(), y.as_z()
+        if (known := x.known & y.known).any():
+            pairs.append(EffectPair(x.at(known), y.at(known), bool(findings.joined.coordinates)))
+    return pairs
 
 
 def floats(rows: pa.Table, column: str) -> Floats:

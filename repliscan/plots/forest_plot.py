@@ -11,10 +11,11 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from repliscan.arrays import Floats
+from repliscan.charts import shown
 from repliscan.charts.chart import BLUE, GREEN, INK, ORANGE, PURPLE, SKY, VERMILION
+from repliscan.charts.shown import BETA, LOG_ODDS, Z_95, Estimates, Z, floats
 from repliscan.findings.tables import Drawable
-from repliscan.plots import drawn_from, page
-from repliscan.plots.drawn_from import BETA, LOG_ODDS, Z_95, Estimates, Z, floats
+from repliscan.plots import page
 from repliscan.plots.page import Page, literal
 
 _COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
@@ -30,15 +31,15 @@ def forest(
     result: Drawable, *, studies: Sequence[str] | None = None, top: int | None = None
 ) -> Figure:
     """Each study's effect, with its 95% interval, at the `top` leads: by default up to 20."""
-    tables = drawn_from.tables_of(result)
-    findings, rows = tables.findings, drawn_from.leads(tables)
-    total, which = rows.num_rows, drawn_from.chosen(findings, studies)
+    tables = shown.tables_of(result)
+    findings, rows = tables.findings, shown.leads(tables)
+    total, which = rows.num_rows, shown.chosen(findings, studies)
     has_meta = "p_het" in rows.column_names
     pitch = max(len(which) + has_meta, 2) + _BETWEEN  # in lines
     on_a_page = min(int((page.TALLEST - _TOP - _BOTTOM) / _LINE / pitch), 20)
     rows = rows.slice(0, on_a_page if top is None else max(top, 1))
     if not total:
-        return Page.saying(drawn_from.no_hits(findings))
+        return Page.saying(shown.no_hits(findings))
     series = [Estimates.of_study(findings, rows, j) for j in which]
     measures = list(dict.fromkeys(one.measure for one in series if one.known.any()))
     if not measures:
@@ -199,6 +200,5 @@ def _finish_axis(axes: Axes, measure: str, width: float) -> None:
     axes.set_facecolor("none")
     axes.spines["left"].set_visible(False)
     axes.yaxis.set_visible(False)
-    axes.set_xlabel(
-        _AXIS_LABELS[measure] + " per effect allele (EA)" * (measure != Z and width > 40)
-    )
+    per_allele = " per effect allele (EA)" if measure != Z and width > 40 else ""
+    axes.set_xlabel(_AXIS_LABELS[measure] + per_allele)

@@ -1,0 +1,189 @@
+"""Clouds of p-values: which points are drawn, where and in what colour, by either renderer."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from repliscan.arrays import Bools, Floats, Ints, slices
+from repliscan.charts.axis import Axis
+from repliscan.charts.chart import GREYS, LIGHT_VERMILION, VERMILION, shortened
+from repliscan.findings.finished import Findings
+from repliscan.genome.lexicon import Lexicon
+from repliscan.sumstats.pvalues import unpack_neglog10
+from repliscan.sumstats.study import GENOME_WIDE, Study
+
+SIGNIFICANCE = -float(np.log10(GENOME_WIDE))
+_NOMINAL = 0.05
+_MOST_MARKED = 200  # with more loci, only the labelled leads are marked
+# Null points kept for each e-fold of p, and for each square of e-folds of two studies' p.
+_DENSITY = {1: 12_000, 2: 1_000}
+_BLOCK = 1 << 16
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def thin(*columns: Floats) -> Ints:
+    """The rows to draw, given one study's p-values or two. Rows with a NaN are left out.
+
+    A row is kept with a chance that is inversely proportional to its p, or to the product of its
+    two. On a log scale the null then keeps an even density until it runs out, with no seam or hole.
+    """
+    m = len(columns[0])
+    evenly_spread = np.arange(1, min(m, _BLOCK) + 1) * _GOLDEN_RATIO % 1
+    limits = _DENSITY[len(columns)] / m / evenly_spread
+    kept = []
+    for part in slices(m, _BLOCK):
+        p = columns[0][part] if len(columns) == 1 else columns[0][part] * columns[1][part]
+        kept.append(part.start + np.flatnonzero(p <= limits[: len(p)]))
+    return np.concatenate(kept)
+
+
+def rows_behind(p: Floats, m: int) -> Floats:
+    """How many of a study's m rows each kept p-value stands for."""
+    return np.maximum(p * m / _DENSITY[1], 1)
+
+
+def quantiles(study: Study) -> tuple[Floats, Floats]:
+    """Expected and observed −log10 p of all a study's rows, shared or not, strongest first."""
+    kept, m = np.sort(study.p[thin(study.p[:])]), len(study)
+    ranks = np.cumsum(rows_behind(kept, m))
+    distinct = log_spaced(len(kept), 6000) - 1
+    return -np.log10(np.minimum(ranks[distinct], m) / (m + 1)), unpack_neglog10(kept[distinct])
+
+
+def log_spaced(m: int, most: int) -> Ints:
+    """Every one of the first ranks, and then those that a log scale can tell apart."""
+    return np.unique(np.rint(np.geomspace(1, m, most)).astype(int))
+
+
+def signal(findings: Findings) -> Ints:
+    """The variants that are coloured. Most SNPs of a reported locus are null, and are not."""
+    settings = findings.settings
+    if settings.level == "snp":
+        return findings.hit_variants
+    nominal = np.zeros(len(findings.joined), np.int16)
+    for j in range(settings.n_studies):
+        nominal += findings.units.snp_p(j) <= _NOMINAL
+    variants = np.flatnonzero(nominal >= settings.required)
+    return np.union1d(variants[findings.locus_of(variants) >= 0], findings.hit_variants)
+
+
+def signal_label(findings: Findings) -> str:
+    settings = findings.settings
+    if settings.level == "snp":
+        return f"Hit (FDR {settings.alpha:g})"
+    where = f"{settings.required} studies" if settings.partial else "each study"
+    return f"In a reported {settings.level}, p < {_NOMINAL} in {where}"
+
+
+class GenomeAxis:
+    """Each chromosome spans the given sites. One chromosome alone is measured in Mb."""
+
+    def __init__(self, lexicon: Lexicon, chrom: Ints, pos: Ints) -> None:
+        names = lexicon.chromosomes.names
+        first, last = np.full(len(names), np.inf), np.zeros(len(names))
+        np.minimum.at(first, chrom, np.where(pos > 0, pos / 1e6, np.inf))
+        np.maximum.at(last, chrom, pos / 1e6)
+        present = np.flatnonzero(last)
+        present = present[np.argsort(lexicon.chromosome_ranks()[present])]
+        spans = (last - first + 1e-6)[present]
+        gap = spans.sum() / max(250, 5 * len(present))
+        self._offsets = np.zeros(len(names))
+        self.is_dark = np.ones(len(names), bool)  # by chromosome code
+        self.is_dark[present[1::2]] = False
+        if len(present) == 1:
+            (code,) = present
+            label = f"Chromosome {shortened(names[code], 20)} (Mb)"
+            margin = max(2 * gap, 1e-3)
+            self._axis = Axis(label, first[code] - margin, last[code] + margin)
+            return
+        ends = np.cumsum(spans + gap)
+        self._offsets[present] = ends - last[present]
+        middles = (ends - spans / 2).tolist()
+        marks = [(at, shortened(names[code], 7)) for at, code in zip(middles, present, strict=True)]
+        self._axis = Axis("Chromosome", -gap, ends[-1] + 2 * gap, marks=marks)
+
+    def along(self, chrom: Ints, pos: Ints) -> Floats:
+        return np.where(pos > 0, self._offsets[chrom] + pos / 1e6, np.nan)
+
+    def axis(self, characters: float) -> Axis:
+        """With the chromosome names that fit an axis so many characters long."""
+        axis, marks = self._axis, []
+        if axis.marks is None:
+            return axis
+        character, free = (axis.high - axis.low) / characters, -np.inf
+        for at, name in axis.marks:
+            reach = (len(name) + (0.3 if len(name) <= 2 else 1.5)) * character / 2
+            if at - reach >= free:
+                marks.append((at, name))
+                free = at + reach
+        return replace(axis, marks=marks)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Points of one kind and colour."""
+
+    label: str
+    colour: str
+    x: Floats
+    y: Floats
+
+
+class GenomeView:
+    """Some studies' SNPs along the genome, on one scale."""
+
+    def __init__(self, findings: Findings, studies: list[int]) -> None:
+        joined, self._findings = findings.joined, findings
+        self._signal = signal(findings)
+        self._rest = {j: np.setdiff1d(thin(findings.units.snp_p(j)), self._signal) for j in studies}
+        drawn = np.concatenate([self._signal, *self._rest.values()])
+        self.genome = GenomeAxis(joined.lexicon, joined.chrom[drawn], joined.pos[drawn])
+        heights = (self._heights(j, np.r_[self._signal, rest]) for j, rest in self._rest.items())
+        self.tallest = max(np.fmax.reduce(y, initial=SIGNIFICANCE) for y in heights)
+        self._leads = findings.hit_variants[findings.loci.lead]
+        self.lead_x = self._along(self._leads)
+        is_per_snp = findings.settings.level == "snp"
+        self.fails_as_locus = is_per_snp & (findings.loci.qvalue > findings.fit.alpha)
+
+    def lead_y(self, study: int) -> Floats:
+        return self._heights(study, self._leads)
+
+    def clouds(self, study: int) -> list[Layer]:
+        """From the back to the front. Neighbouring chromosomes differ in shade."""
+        layers = []
+        for label, variants, shades in (
+            ("other", self._rest[study], GREYS),
+            ("hits", self._signal, (VERMILION, LIGHT_VERMILION)),
+        ):
+            is_dark = self.genome.is_dark[self._findings.joined.chrom[variants]]
+            for part, colour in zip((variants[is_dark], variants[~is_dark]), shades, strict=True):
+                layers.append(Layer(label, colour, self._along(part), self._heights(study, part)))
+        return layers
+
+    def lead_marks(self, study: int, labelled: list[int]) -> list[Layer]:
+        """A lead is hollow if its hits pass as SNPs and it does not as a locus."""
+        marked: Bools = np.full(len(self._leads), len(self._leads) <= _MOST_MARKED)
+        marked[labelled] = True
+        hollow, filled = marked & self.fails_as_locus, marked & ~self.fails_as_locus
+        x, y = self.lead_x, self.lead_y(study)
+        return [
+            Layer("leads", "white", x[hollow], y[hollow]),
+            Layer("leads", VERMILION, x[filled], y[filled]),
+        ]
+
+    @property
+    def lead_key(self) -> dict[str, str]:
+        """The colours of `lead_marks` that occur, by what they mean."""
+        key = {}
+        if not self.fails_as_locus.all():
+            key["Lead SNP"] = VERMILION
+        if self.fails_as_locus.any():
+            key[f"Lead SNP, locus q > {self._findings.fit.alpha:g}"] = "white"
+        return key
+
+    def _along(self, variants: Ints) -> Floats:
+        joined = self._findings.joined
+        return self.genome.along(joined.chrom[variants], joined.pos[variants])
+
+    def _heights(self, study: int, variants: Ints) -> Floats:
+        return unpack_neglog10(self._findings.joined.values(study, "p", variants))
