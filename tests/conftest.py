@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
+from repliscan.pipeline import assessment
 from tests.support import EAS, EUR, ROOT
 
 settings.register_profile(
@@ -13,6 +14,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_fault_is_excused(monkeypatch):
+    monkeypatch.setattr(assessment, "EXPLAINED_FAULTS", ())
 
 
 @pytest.fixture(scope="session")

@@ -41,7 +41,7 @@ def run(
             run_destination(out, options, len(studies), has_regions, inputs) as destination,
             terminal.progress() as progress,
         ):
-            result = analyse(studies, options, progress, command_line())
+            result = analyse(studies, options, progress, command_line(), debug)
             progress.stage("Writing the results")
             write_run(result.tables, result.summary, options, destination)
         try:

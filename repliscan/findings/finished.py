@@ -14,7 +14,7 @@ from repliscan.stats.evidence import Genome
 from repliscan.stats.fit import Fit
 from repliscan.stats.genome_loci import GenomeLoci
 from repliscan.stats.settings import Settings
-from repliscan.stats.signed.background import Background
+from repliscan.stats.signed.background import Background, NullCorrelation
 from repliscan.stats.signed.model import Classes
 from repliscan.stats.signed.self_check import SelfCheck
 
@@ -27,6 +27,7 @@ class Assessment:
 
     loci: GenomeLoci | None  # None without positions
     background: Background | None
+    null_correlations: dict[tuple[int, int], NullCorrelation]
     check: SelfCheck | None = None
     classes: tuple[Classes, ...] = ()
     n_hits_joint: int | None = None  # where Algorithm 2 found little

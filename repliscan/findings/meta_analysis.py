@@ -1,6 +1,5 @@
 """--meta: the studies' aligned effects, pooled."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -12,15 +11,10 @@ from numpy.typing import NDArray
 from repliscan.arrays import Floats, Ints
 from repliscan.errors import Caution, DataError, UsageError
 from repliscan.findings.finished import Findings
-from repliscan.harmonise.joined import Joined, SiteScale
 from repliscan.stats.meta import neglog10_p, pool, size_of_z
 from repliscan.stats.signed.background import (
-    correlation_of,
-    estimate_covariance,
-    usable,
-    with_errors,
+    correlation_matrix,
 )
-from repliscan.stats.signed.scores import Scores, sizes_of
 from repliscan.sumstats.pvalues import unpack_neglog10
 
 _Z_95 = 1.959963984540054
@@ -64,7 +58,9 @@ class MetaAnalysis:
         self.has_odds = self.has_effects and any(s.provenance.effect_is_log_ratio for s in studies)
         background = findings.background
         self._correlation = (
-            background.correlation if background else correlation_by_pairs(joined, self._signed)
+            background.correlation
+            if background
+            else correlation_matrix(findings.assessment.null_correlations, len(studies))
         )
 
     def columns(self, variants: Ints) -> dict[str, NDArray[Any]]:
@@ -185,24 +181,3 @@ class MetaAnalysis:
 
 def _median(values: Floats) -> float:
     return float(np.median(values)) if len(values) else np.nan
-
-
-# The null correlation that --meta allows for, where the run itself needed no background.
-
-_PAIR_SAMPLE = 200_000
-_LEAST_SHARED = 200
-
-
-def correlation_by_pairs(joined: Joined, signed: Sequence[int]) -> Floats:
-    """As --background auto, but each pair of `signed` studies on the SNPs that both have."""
-    sample = np.arange(0, len(joined), len(joined) // _PAIR_SAMPLE + 1)
-    signs, sites = joined.signs(sample).T, SiteScale(joined).of_variants()[sample]
-    correlation = np.eye(len(joined.studies))
-    for j, k in combinations(signed, 2):
-        both = np.flatnonzero(signs[j] * signs[k])
-        if len(both) >= _LEAST_SHARED:
-            sizes = [sizes_of(joined.values(own, "p", sample[both])) for own in (j, k)]
-            scores = Scores(np.array(sizes), np.array([signs[j, both], signs[k, both]]))
-            covariance = with_errors(estimate_covariance(scores), scores, sites[both])[0]
-            correlation[j, k] = correlation[k, j] = correlation_of(covariance)[0, 1]
-    return usable(correlation)

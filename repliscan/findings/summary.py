@@ -99,6 +99,10 @@ def summarise(
         | describe_inputs(joined, profiles, cautions, command)
         | {
             "background": findings.background and _describe_background(findings.background),
+            "null_correlations": {
+                f"{joined.names[j]},{joined.names[k]}": pair.value
+                for (j, k), pair in assessment.null_correlations.items()
+            },
             "annotation": findings.annotator.describe(),
             "fit": _describe_fit(findings),
         }

@@ -1,6 +1,5 @@
 """What the signed model adds to any run: the background, the check of its hits, and its loci."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from repliscan.errors import Caution
 from repliscan.findings.finished import Assessment
 from repliscan.harmonise.diagnose.overlap import (
-    correlated_pairs,
     correlation_cautions,
     uneven_overlap_cautions,
 )
@@ -22,39 +20,41 @@ from repliscan.stats.signed.background import Background
 from repliscan.stats.signed.per_locus import MIN_LOCI
 from repliscan.stats.signed.self_check import SelfCheck, check_hits
 
+EXPLAINED_FAULTS = (np.linalg.LinAlgError,)  # z-scores that no covariance describes
 _UNSURE = 0.1  # a relative standard error
 _FEW_HITS = 20  # below this, a count from the joint model is worth its time
 _MOST_STUDIES_TO_TRY_JOINT = 6
 
 
 def fit_ahead(evidence: Evidence, settings: Settings) -> None:
-    """Fit what `assess` will need, beside the method. It meets any fault again, and reports it."""
-    with suppress(Exception):
-        if _loci(evidence, settings)[1] and settings.level == "snp":
-            _ = evidence.signed.snps
+    """Fit what `assess` will need, beside the method. `assess` meets any fault again."""
+    if _loci(evidence, settings)[1] and settings.level == "snp":
+        _ = evidence.signed.snps
 
 
 def assess(
-    evidence: Evidence, fit: Fit, settings: Settings, names: list[str]
+    evidence: Evidence, fit: Fit, settings: Settings, joined: Joined, debug: bool
 ) -> tuple[Assessment, list[Caution]]:
-    """It is an addition to the run, so no fault in it may cost the result."""
+    """It is an addition to the run, so a fault that the data can cause does not cost the result."""
     try:
         with one_blas_thread():
             assessment = _assess(evidence, fit, settings)
             assessment = replace(assessment, n_hits_joint=_joint_count(evidence, fit, settings))
-    except Exception as error:
+            cautions = overlap_cautions(joined, evidence, settings)
+    except EXPLAINED_FAULTS as error:
+        if debug:
+            raise
         message = (
-            f"The hits could not be checked under the signed model ({type(error).__name__}: "
-            f"{error}). They are as the method gave them; --method signed --debug shows the fault."
+            f"The hits could not be checked under the signed model ({error}). "
+            "They are as the method gave them; --debug shows the fault."
         )
         loci = evidence.untested_loci if evidence.genome else None
-        return Assessment(loci, evidence.background), [Caution("self_check_failed", message)]
+        return Assessment(loci, evidence.background, {}), [Caution("self_check_failed", message)]
     check, background = assessment.check, assessment.background
-    cautions = []
     if background and (settings.method == "signed" or background.source == "ld_scores"):
         cautions += _unsure(background)
     if check and background and check.is_above_alpha:
-        cautions.append(_above_alpha(check, background, settings, names))
+        cautions.append(_above_alpha(check, background, settings, joined.names))
     return assessment, cautions
 
 
@@ -70,7 +70,7 @@ def _loci(evidence: Evidence, settings: Settings) -> tuple[GenomeLoci | None, bo
 def _assess(evidence: Evidence, fit: Fit, settings: Settings) -> Assessment:
     loci, can_run = _loci(evidence, settings)
     if not can_run:
-        return Assessment(loci, evidence.background)
+        return Assessment(loci, evidence.background, evidence.null_correlations)
     hits, check = np.flatnonzero(fit.rejected), None
     if settings.method == "signed":
         check = SelfCheck(float(fit.lfdr[hits].mean()) if len(hits) else 0.0, len(hits), False)
@@ -79,7 +79,7 @@ def _assess(evidence: Evidence, fit: Fit, settings: Settings) -> Assessment:
     model = evidence.signed
     classes = [model.classes(model.snps)] if settings.level == "snp" else []
     classes += [model.classes(loci.fit)] if loci and loci.fit else []
-    return Assessment(loci, model.background, check, tuple(classes))
+    return Assessment(loci, model.background, evidence.null_correlations, check, tuple(classes))
 
 
 def _joint_count(evidence: Evidence, fit: Fit, settings: Settings) -> int | None:
@@ -90,16 +90,14 @@ def _joint_count(evidence: Evidence, fit: Fit, settings: Settings) -> int | None
     return int(apply_method(evidence.p, None, joint).rejected.sum())
 
 
-def overlap_cautions(
-    joined: Joined, given: Background | None, settings: Settings
-) -> tuple[dict[str, float | None], list[Caution]]:
-    """The null correlations, and a warning if the method would suffer from them."""
-    correlations, correlated = correlated_pairs(joined)
+def overlap_cautions(joined: Joined, evidence: Evidence, settings: Settings) -> list[Caution]:
+    """A warning if the method would suffer from the null correlations."""
+    given = evidence.background
     is_measured = given is not None and given.source != "independent"
-    cautions = uneven_overlap_cautions(joined)
+    cautions = uneven_overlap_cautions(joined, evidence)
     if settings.method != "signed" or not (given is None or is_measured):
-        cautions += correlation_cautions(correlated, joined.names, given if is_measured else None)
-    return correlations, cautions
+        cautions += correlation_cautions(evidence, joined.names, given if is_measured else None)
+    return cautions
 
 
 def _above_alpha(

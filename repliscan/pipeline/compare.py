@@ -34,7 +34,7 @@ def compare(
         gathered = gather(studies, options, base, progress)
     referenced = references.applied_to(gathered.joined, base.threads)
     evidence = referenced.evidence
-    p, overlap = evidence.p, overlap_cautions(gathered.joined, evidence.background, base)[1]
+    p, overlap = evidence.p, overlap_cautions(gathered.joined, evidence, base)
 
     decisions, left_out, cautions = {}, {}, gathered.cautions + referenced.cautions + overlap
     for method in dict.fromkeys(methods or METHODS):

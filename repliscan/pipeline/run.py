@@ -16,7 +16,7 @@ from repliscan.findings.units import RegionUnits, SnpUnits
 from repliscan.harmonise.diagnose.comparability import sign_cautions
 from repliscan.harmonise.joined import Joined
 from repliscan.option import PathLike
-from repliscan.pipeline.assessment import assess, fit_ahead, overlap_cautions
+from repliscan.pipeline.assessment import assess, fit_ahead
 from repliscan.pipeline.gather import gather
 from repliscan.pipeline.naming import study_names
 from repliscan.pipeline.options import Options
@@ -61,6 +61,7 @@ def analyse(
     options: Options,
     progress: Progress = SILENT,
     command: str | None = None,
+    debug: bool = False,
 ) -> Result:
     settings = options.settings(len(studies))
     # The small files come first, so that a fault in one costs no parsing.
@@ -74,13 +75,12 @@ def analyse(
     cautions = gathered.cautions + enforce(annotator.cautions, options.force)
     referenced = references.applied_to(joined, settings.threads)
     evidence = referenced.evidence
-    correlations, overlap = overlap_cautions(joined, evidence.background, settings)
-    cautions += referenced.cautions + overlap
+    cautions += referenced.cautions
 
     progress.stage(f"Testing {len(joined):,} SNPs with {settings.title}")
     joined = _account_for_untested(joined, evidence, settings)
     units, settings, fit = _test(joined, evidence, settings)
-    assessment, doubts = assess(evidence, fit, settings, joined.names)
+    assessment, doubts = assess(evidence, fit, settings, joined, debug)
 
     findings = Findings(
         settings, units, fit, options.window, annotator, evidence.genome, assessment
@@ -91,7 +91,6 @@ def analyse(
         "n_outside_regions": referenced.outside_regions,
         "excluded": options.exclusions,
         "side_files": [asdict(own) for own in side_files],
-        "null_correlations": correlations,
     }
     paths = [os.fspath(s) for s in studies if isinstance(s, str | os.PathLike)]
     inputs = [file for path in paths for file in files_of(path)]

@@ -91,8 +91,8 @@ def _records(plan: Trial, outcomes: Floats) -> Iterator[dict[str, Any]]:
     for i, method in enumerate(plan.methods):
         for k, alpha in enumerate(plan.levels):
             known = {
-                name: own[~np.isnan(own)]
-                for name, own in zip(MEASURES, outcomes[:, i, k].T, strict=True)
+                name: values[~np.isnan(values)]
+                for name, values in zip(MEASURES, outcomes[:, i, k].T, strict=True)
             }
             yield {
                 "setting": scenario.name,

@@ -11,14 +11,16 @@ import numpy as np
 
 from repliscan.arrays import Bools, Floats, Ints
 from repliscan.errors import UsageError
-from repliscan.simulation.effects import (
+from repliscan.simulation.draws import (
     CAUSAL_SCALES,
+    Sample,
+    Tally,
     check_correlation,
     correlated_normals,
     related_effects,
+    two_sided_p,
 )
 from repliscan.simulation.linked import LinkedGenome, template
-from repliscan.simulation.sample import Sample, Tally, two_sided_p
 from repliscan.simulation.scenario import check_means, check_proportions
 from repliscan.stats.evidence import Evidence, Genome
 from repliscan.stats.loci.linkage import Linkage
@@ -80,7 +82,7 @@ class CausalScenario:
         states = np.repeat(state_bits(n)[1:], counts, axis=0)
         sizes = related_effects(len(states), n, self.related, CAUSAL_SCALES, rng) * self.mu
         sizes[rng.random(len(sizes)) < self.opposite, -1] *= -1
-        giants = state_bits(n)[1 + np.arange(self.giants) % ((1 << n) - 1)]
+        giants = state_bits(n)[1 + np.arange(self.giants) % (2**n - 1)]
         sizes = np.r_[sizes * states, giants * rng.uniform(*_GIANT_Z, (self.giants, 1))]
         effects = np.zeros((genome.m, n))
         effects[rng.choice(genome.m, len(sizes), replace=False)] = sizes
@@ -109,8 +111,8 @@ class CausalScenario:
 
         def judge(reported: Ints) -> Tally:
             leads = rows[reported]
-            own = tags[leads] if self.same_direction else tags[leads].max(axis=2, keepdims=True)
-            true_leads = leads[own.min(axis=1).max(axis=1)]
+            ways = tags[leads] if self.same_direction else tags[leads].max(axis=2, keepdims=True)
+            true_leads = leads[ways.min(axis=1).max(axis=1)]
             false = len(leads) - len(true_leads)
             return Tally(len(leads), false, self._clumped(true_leads), replicable)
 
@@ -133,8 +135,8 @@ class CausalScenario:
 
 @lru_cache(maxsize=2)
 def _genome(panels: tuple[str, ...], n_synthetic: int, m: int) -> LinkedGenome:
-    own = template(panels, 1 if panels else n_synthetic)
-    return LinkedGenome(own, m or len(own.pos))
+    snps = template(panels, 1 if panels else n_synthetic)
+    return LinkedGenome(snps, m or len(snps.pos))
 
 
 @lru_cache(maxsize=2)

@@ -8,7 +8,7 @@ import numpy as np
 from repliscan.arrays import Floats, Ints
 from repliscan.errors import UsageError
 from repliscan.genome.builds import CHROMOSOME_LENGTHS, GRCH37
-from repliscan.simulation.effects import CAUSAL_SCALES, check_correlation, related_effects
+from repliscan.simulation.draws import CAUSAL_SCALES, check_correlation, related_effects
 from repliscan.simulation.scenario import check_proportions, draw_states
 
 _RELATED_SD = 5.0
@@ -44,11 +44,14 @@ class GwasDesign:
 
     def __post_init__(self) -> None:
         check_proportions(self.xi)
-        n = len(self.xi).bit_length() - 1
-        check_correlation("--effect-correlation", self.related or 0, n, may_be_one=True)
+        check_correlation("--effect-correlation", self.related or 0, self.n, may_be_one=True)
         for option, value in (("--rho", self.ld), ("--shared-samples", self.overlap)):
             if not 0 <= value < 1:
                 raise UsageError(f"{option} is {value:g}. Give a correlation from 0 to below 1.")
+
+    @property
+    def n(self) -> int:
+        return len(self.xi).bit_length() - 1
 
     def draw(self, block: Ints, rng: np.random.Generator) -> GwasDraw:
         m, sizes = len(block), np.bincount(block)

@@ -38,7 +38,7 @@ class Template:
 
     @cached_property
     def sites(self) -> Ints:
-        return self.chrom.astype(np.int64) << CHROMOSOME_SHIFT | self.pos
+        return (self.chrom.astype(np.int64) << CHROMOSOME_SHIFT) | self.pos
 
     @cached_property
     def blocks(self) -> list[slice]:
@@ -58,7 +58,7 @@ class Template:
 
     @cached_property
     def block_of(self) -> Ints:
-        return np.repeat(np.arange(len(self.blocks)), [own.stop - own.start for own in self.blocks])
+        return np.repeat(np.arange(len(self.blocks)), [b.stop - b.start for b in self.blocks])
 
     @cached_property
     def matrices(self) -> list[list[tuple[Floats, Floats]]]:
@@ -69,7 +69,7 @@ class Template:
             return r, (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
 
         panels = range(len(self.genotypes))
-        return [[with_root(self._correlation(k, own)) for own in self.blocks] for k in panels]
+        return [[with_root(self._correlation(k, rows)) for rows in self.blocks] for k in panels]
 
     def _correlation(self, panel: int, rows: slice) -> Floats:
         genotypes, sites = self.genotypes[panel][rows], self.sites[rows]
@@ -85,13 +85,17 @@ def template(prefixes: tuple[str, ...], n_synthetic: int = 1) -> Template:
     if not prefixes:
         made = [synthetic_panel(seed) for seed in range(n_synthetic)]
         pos = made[0][0]
-        alleles = np.array([np.arange(len(pos)) % 4, np.arange(len(pos)) % 4 ^ 2])
-        return Template(np.ones_like(pos), pos, 0 * pos, alleles, [own for _, own in made])
+        alleles = np.array([np.arange(len(pos)) % 4, (np.arange(len(pos)) % 4) ^ 2])
+        return Template(np.ones_like(pos), pos, 0 * pos, alleles, [panel for _, panel in made])
+    return _template_of_panels(prefixes)
+
+
+def _template_of_panels(prefixes: tuple[str, ...]) -> Template:
     lexicon, panels = Lexicon(), [Panel(prefix) for prefix in prefixes]
     listed = [panel.variants(lexicon) for panel in panels]
     names = lexicon.chromosomes.names
     numbers = np.array([int(name) if name.isdecimal() else 0 for name in names])
-    sites = [numbers[own.chrom] << CHROMOSOME_SHIFT | own.pos for own in listed]
+    sites = [(numbers[snps.chrom] << CHROMOSOME_SHIFT) | snps.pos for snps in listed]
     first = listed[0]
     alleles = np.array([first.first_allele, first.second_allele], int) - 1
     is_snp = ((alleles >= 0) & (alleles < 4)).all(axis=0) & (numbers[first.chrom] > 0)
@@ -104,12 +108,12 @@ def template(prefixes: tuple[str, ...], n_synthetic: int = 1) -> Template:
     if np.median(np.diff(shared)) < _CLOSEST / 3:
         shared = shared[np.unique(shared // _CLOSEST, return_index=True)[1]]
     shared = shared[:_MOST_SNPS]
-    rows = [np.intersect1d(own, shared, return_indices=True)[1] for own in sites]
+    rows = [np.intersect1d(of_panel, shared, return_indices=True)[1] for of_panel in sites]
     genotypes = []
-    for panel, own, own_rows in zip(panels, listed, rows, strict=True):
-        is_swapped = own.first_allele[own_rows] == first.second_allele[rows[0]]
+    for panel, snps, panel_rows in zip(panels, listed, rows, strict=True):
+        is_swapped = snps.first_allele[panel_rows] == first.second_allele[rows[0]]
         genotypes.append(
-            panel.standardised(own_rows) * np.where(is_swapped, -1, 1).astype(np.int8)[:, None]
+            panel.standardised(panel_rows) * np.where(is_swapped, -1, 1).astype(np.int8)[:, None]
         )
     keys = first.keys[rows[0]]
     numbered = (keys * is_rsid(keys)).astype(np.int64)
@@ -131,16 +135,17 @@ class LinkedGenome:
     @cached_property
     def sites(self) -> Ints:
         """One copy keeps its own places. More are laid one after another on 22 chromosomes."""
-        own = self.template.sites
+        sites = self.template.sites
         if self.m <= self.period:
-            return own[: self.m]
-        pos = np.cumsum(np.minimum(np.diff(own, prepend=own[0] - 1), 10_000_000)) + 1_000_000
+            return sites[: self.m]
+        pos = np.cumsum(np.minimum(np.diff(sites, prepend=sites[0] - 1), 10_000_000)) + 1_000_000
         copies = -(-self.m // self.period)
         chrom, turn = np.divmod(np.arange(copies), -(-copies // _CHROMOSOMES))
         origins = turn * (pos[-1] + 10_000_000)
-        if origins.max() + pos[-1] >= 1 << 32:
+        if origins.max() + pos[-1] >= 2**32:
             raise UsageError(f"The panel is too sparse to fill {self.m:,} SNPs. Lower --snps.")
-        return (((chrom + 1 << CHROMOSOME_SHIFT) + origins)[:, None] + pos).ravel()[: self.m]
+        starts = ((chrom + 1) << CHROMOSOME_SHIFT) + origins
+        return (starts[:, None] + pos).ravel()[: self.m]
 
     def z(self, effects: Floats, noise: Floats, panel_of: list[int]) -> Floats:
         """Both are (SNPs, studies)."""
@@ -156,18 +161,20 @@ class LinkedGenome:
 
     def neighbours(self, panel: int, row: int) -> tuple[Ints, Floats]:
         """The rows of a SNP's block, and their r with it."""
-        copy, own = divmod(row, self.period)
-        number, panels = self.template.block_of[own], self.template.matrices
+        copy, original = divmod(row, self.period)
+        number, panels = self.template.block_of[original], self.template.matrices
         block = self.template.blocks[number]
         rows = np.arange(block.start, block.stop) + copy * self.period
-        return rows[rows < self.m], panels[panel][number][0][own - block.start][rows < self.m]
+        return rows[rows < self.m], panels[panel][number][0][original - block.start][rows < self.m]
 
     def linkage(self, panel: int, rows: Ints | None = None) -> Linkage:
         """A panel as `run` would have it, for all rows or some."""
         genotypes = self.template.genotypes[panel]
-        own = (np.arange(self.m) if rows is None else rows) % self.period
+        originals = (np.arange(self.m) if rows is None else rows) % self.period
         sites = self.sites if rows is None else self.sites[rows]
-        return Linkage(lambda which: genotypes[own[which]], np.ones(len(own), bool), sites, 0.1)
+        return Linkage(
+            lambda which: genotypes[originals[which]], np.ones(len(sites), bool), sites, 0.1
+        )
 
 
 # A made-up reference panel, for those who have none.

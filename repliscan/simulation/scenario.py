@@ -9,15 +9,17 @@ from scipy.special import ndtr
 
 from repliscan.arrays import Bools, Floats, Ints
 from repliscan.errors import UsageError
-from repliscan.simulation.effects import (
+from repliscan.simulation.draws import (
     SCALE_SHARES,
     SNP_SCALES,
+    Sample,
+    Tally,
     check_correlation,
     correlated_normals,
     equicorrelated,
     related_effects,
+    two_sided_p,
 )
-from repliscan.simulation.sample import Sample, Tally, two_sided_p
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.paper.states import state_bits
 from repliscan.stats.signed.scores import Scores
@@ -130,7 +132,7 @@ class Scenario:
             if self.related is not None:
                 spread = np.outer(mean, mean) * equicorrelated(self.n, self.related)
                 scaled = zip(SNP_SCALES, SCALE_SHARES, strict=True)
-                normals = [(0 * mean, background + scale * spread, own) for scale, own in scaled]
+                normals = [(0 * mean, background + scale * spread, part) for scale, part in scaled]
             for centre, covariance, weight in normals:
                 distance = ((z - centre) @ np.linalg.inv(covariance) * (z - centre)).sum(axis=1)
                 term = math.log(share * weight) - (distance + np.linalg.slogdet(covariance)[1]) / 2

@@ -1,25 +1,32 @@
 """Simulated studies as GWAS-SSF tables, with the truth beside them."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
-from typing import IO, Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import csv
 from scipy.special import ndtr
 
 from repliscan.arrays import Floats, Ints, slices
 from repliscan.errors import UsageError
 from repliscan.genome.sites import CHROMOSOME_SHIFT, position_of
 from repliscan.output.store.publish import Destination
+from repliscan.output.tsv import write_tsv
 from repliscan.simulation.causal import CausalScenario
+from repliscan.simulation.draws import two_sided_p
 from repliscan.simulation.gwas import BlockMap, GwasDesign, lay_out
 from repliscan.simulation.linked import LinkedGenome
-from repliscan.simulation.sample import two_sided_p
+from repliscan.simulation.recipe import Recipe
 from repliscan.simulation.scenario import BLOCK_SIZE, Scenario, by_size
-from repliscan.simulation.suites import SPARSE, SPARSE_DEPENDENT, THREE_STUDIES
+from repliscan.simulation.suites import (
+    SPARSE,
+    SPARSE_DEPENDENT,
+    THREE_STUDIES,
+    causal_scenario,
+    plain_scenario,
+)
 
 _PAPER_DESIGNS = {
     "independent": SPARSE,
@@ -29,76 +36,37 @@ _PAPER_DESIGNS = {
 Model = Scenario | GwasDesign | CausalScenario
 _LD_BLOCK = 50
 _UNUSED_RS_NUMBERS = 3_000_000_000
-_MOST_STUDIES = 20  # ξ has 2ⁿ entries
+_USUAL_SNPS = 10_000
 _BASES = pa.array(list("ACGT"))
 _ABSENT_SHARE, _SWAPPED_SHARE = 0.05, 0.3
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """None takes the design's own value."""
-
-    design: str = "gwas"
-    snps: int = 10_000
-    studies: int | None = None
-    xi: tuple[float, ...] | None = None
-    mu: tuple[float, ...] | None = None
-    rho: float | None = None
-    shared_samples: float = 0.0
-    seed: int = 1
-    effect_correlation: float | None = None
-    ld_reference: tuple[str, ...] = ()
-
-    def model(self) -> Model:
-        if self.snps < 1:
-            raise UsageError(f"--snps is {self.snps}. Give 1 or more.")
-        if self.studies is not None and not 2 <= self.studies <= _MOST_STUDIES:
-            raise UsageError(f"--studies is {self.studies}. Give 2 to {_MOST_STUDIES}.")
-        if self.ld_reference and self.design not in ("gwas", "ld"):
-            raise UsageError("--ld-reference is for --design ld. Use that, or leave it out.")
-        model: Model
-        if self.ld_reference or self.design == "ld":
-            model = self._causal()
-        else:
-            model = self._gwas() if self.design == "gwas" else self._scenario()
-        if self.studies and len(model.xi) != 1 << self.studies:
-            raise UsageError(f"{self.studies} studies need --xi with {1 << self.studies} values.")
-        return model
-
-    def _gwas(self) -> GwasDesign:
-        if self.mu:
-            raise UsageError("The gwas design draws each causal z from 3 to 8. Leave out --mu.")
-        ld = GwasDesign.ld if self.rho is None else self.rho
-        return GwasDesign(
-            self._block_shares(), ld, self.shared_samples, related=self.effect_correlation
-        )
-
-    def _causal(self) -> CausalScenario:
-        if self.rho is not None:
+def model_of(recipe: Recipe) -> Model:
+    recipe.check()
+    model: Model
+    if recipe.ld_reference or recipe.design == "ld":
+        if recipe.rho is not None:
             raise UsageError("The ld design takes its LD from a panel. Leave out --rho.")
-        r = CausalScenario.related if self.effect_correlation is None else self.effect_correlation
-        shares, mu = self._block_shares(), self.mu or (5,)
-        return CausalScenario(
-            "ld", shares, mu, self.snps, r, self.shared_samples, self.ld_reference
-        )
+        usual = CausalScenario("ld", _block_shares(recipe), (5,), _USUAL_SNPS)
+        model = causal_scenario(recipe, usual)
+    elif recipe.design == "gwas":
+        if recipe.means:
+            raise UsageError("The gwas design draws each causal z from 3 to 8. Leave out --mu.")
+        ld = GwasDesign.ld if recipe.rho is None else recipe.rho
+        shares, related = _block_shares(recipe), recipe.effect_correlation
+        model = GwasDesign(shares, ld, recipe.shared_samples, related=related)
+    else:
+        paper = _PAPER_DESIGNS[recipe.design]
+        mu = paper.mu if recipe.effect_correlation is None else (3,)
+        model = plain_scenario(recipe, replace(paper, mu=mu))
+    if recipe.studies and model.n != recipe.studies:
+        raise UsageError(f"{recipe.studies} studies need --xi with {1 << recipe.studies} values.")
+    return model
 
-    def _block_shares(self) -> tuple[float, ...]:
-        n = self.studies or 2
-        return self.xi or by_size(0.9, *[0.07 / (n - 1)] * (n - 1), 0.03)
 
-    def _scenario(self) -> Scenario:
-        base = _PAPER_DESIGNS[self.design]
-        is_related = self.effect_correlation is not None
-        return Scenario(
-            self.design,
-            self.xi or base.xi,
-            self.mu or ((3,) if is_related else base.mu),
-            self.snps,
-            two_sided=is_related,
-            rho=base.rho if self.rho is None else self.rho,
-            related=self.effect_correlation,
-            overlap=self.shared_samples,
-        )
+def _block_shares(recipe: Recipe) -> tuple[float, ...]:
+    n = recipe.studies or 2
+    return recipe.shares or by_size(0.9, *[0.07 / (n - 1)] * (n - 1), 0.03)
 
 
 @dataclass(frozen=True)
@@ -115,34 +83,36 @@ class _SimulatedSnps:
 
 
 def simulate(
-    request: Recipe, folder: str, names: list[str], stamp: dict[str, Any]
+    recipe: Recipe, folder: str, names: list[str], stamp: dict[str, Any]
 ) -> dict[str, Any]:
     """Write NAME.tsv for each study, truth.tsv and simulation.json, and return the last."""
-    model = request.model()
+    model, m = model_of(recipe), recipe.snps or _USUAL_SNPS
     files = [f"{name}.tsv" for name in names]
     if any("/" in name or name == "truth" for name in names):
         raise UsageError("--name becomes a file name here. Give names without /, other than truth.")
     with Destination(folder, "simulation.json", [*files, "truth.tsv"]) as destination:
-        rng = np.random.default_rng(request.seed)
+        rng = np.random.default_rng(recipe.seed)
         is_gwas = not isinstance(model, Scenario)
         two_sided = not isinstance(model, Scenario) or model.two_sided
-        variants = _variants(request.snps, _LD_BLOCK if is_gwas else BLOCK_SIZE, rng)
+        variants = _variants(m, _LD_BLOCK if is_gwas else BLOCK_SIZE, rng)
         if isinstance(model, CausalScenario):
             variants = _on_panel(variants, model.genome)
         z, theta, extra = _draw(model, variants.genome, rng)
         for j, file in enumerate(files):
             with destination.open(file) as sink:
-                _write(_study(variants, z[:, j], j, is_gwas, two_sided, rng), sink)
+                write_tsv(_study(variants, z[:, j], j, is_gwas, two_sided, rng), sink)
         truth = {f"theta_{name}": theta[:, j] for j, name in enumerate(names)}
         truth |= {"replicable": theta.min(axis=1), "block": variants.genome.block, **extra}
         with destination.open("truth.tsv") as sink:
-            _write(_truth(variants, truth), sink)
+            write_tsv(_truth(variants, truth), sink)
         record = stamp | {
             "note": "Simulated data. No effect describes a real variant."
-            if request.ld_reference
+            if recipe.ld_reference
             else "Simulated data. No ID, position or effect describes a real variant.",
-            **asdict(request),
+            **asdict(recipe),
             **{key: value for key, value in asdict(model).items() if key in ("xi", "mu")},
+            "snps": m,
+            "two_sided": two_sided,
             "studies": len(names),
             "n_replicable": int(theta.min(axis=1).sum()),
         }
@@ -168,7 +138,7 @@ def _draw(
             "causal_in_all": linked.effects.astype(bool).min(axis=1),
         }
         theta = model.tags(linked.effects).max(axis=2).astype(np.int8)
-        return linked.z, theta, {name: own.astype(np.int8) for name, own in columns.items()}
+        return linked.z, theta, {name: flags.astype(np.int8) for name, flags in columns.items()}
     gwas = model.draw(genome.block, rng)
     causal = np.zeros(len(genome.block), np.int8)
     causal[gwas.causal] = gwas.states.max(axis=1)
@@ -191,13 +161,13 @@ def _variants(m: int, block_size: int, rng: np.random.Generator) -> _SimulatedSn
 def _on_panel(variants: _SimulatedSnps, linked: LinkedGenome) -> _SimulatedSnps:
     """Where one copy is enough, the SNPs are the panel's own, so that `run` can use it too."""
     template, sites = linked.template, linked.sites
-    copy, own = np.divmod(np.arange(linked.m), linked.period)
-    block = copy * len(template.blocks) + template.block_of[own]
-    given = template.rs_number[own] * (linked.m <= linked.period)
+    copy, original = np.divmod(np.arange(linked.m), linked.period)
+    block = copy * len(template.blocks) + template.block_of[original]
+    given = template.rs_number[original] * (linked.m <= linked.period)
     return _SimulatedSnps(
         BlockMap(sites >> CHROMOSOME_SHIFT, position_of(sites), block),
         np.where(given > 0, given, variants.rs_number + _UNUSED_RS_NUMBERS),
-        template.alleles[:, own],
+        template.alleles[:, original],
         variants.frequency,
     )
 
@@ -235,8 +205,8 @@ def _study(
 def _truth(variants: _SimulatedSnps, columns: dict[str, Ints]) -> Iterator[pa.Table]:
     for part in slices(len(variants.rs_number), 1 << 19):
         rows = np.arange(part.start, part.stop)
-        own = {name: values[rows] for name, values in columns.items()}
-        yield pa.table({"snp": variants.ids(rows)} | own)
+        taken = {name: values[rows] for name, values in columns.items()}
+        yield pa.table({"snp": variants.ids(rows)} | taken)
 
 
 def _significant(p: Floats, digits: int) -> pa.Array:
@@ -244,11 +214,3 @@ def _significant(p: Floats, digits: int) -> pa.Array:
     scale = 10.0 ** (digits - 1 - np.floor(np.log10(np.maximum(p, 1e-290))))
     rounded = np.round(p * scale) / scale
     return pa.array(rounded.astype(np.float32) if rounded.min(initial=1) > 1e-37 else rounded)
-
-
-def _write(tables: Iterator[pa.Table], sink: IO[bytes]) -> None:
-    options = csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
-    for number, table in enumerate(tables):
-        if number == 0:
-            sink.write(("\t".join(table.column_names) + "\n").encode())
-        csv.write_csv(table, sink, options)

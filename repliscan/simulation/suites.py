@@ -1,11 +1,12 @@
 """The settings that `repliscan calibrate` knows by name."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from repliscan.errors import UsageError
 from repliscan.simulation.causal import GENOME, SNPS_PER_STATE, CausalScenario
+from repliscan.simulation.recipe import Recipe
 from repliscan.simulation.scenario import Scenario, by_size
 
 AnyScenario = Scenario | CausalScenario
@@ -170,49 +171,54 @@ SUITES: dict[str, Sequence[AnyScenario]] = {
 PAPER_SUITES = ("independent", "dependent", "three-study")
 
 
-@dataclass(frozen=True)
-class OwnSetting:
-    """What the user gives of a setting. None takes the usual value."""
-
-    xi: tuple[float, ...] | None = None
-    mu: tuple[float, ...] | None = None
-    two_sided: bool = False
-    related: float | None = None
-    overlap: float = 0.0
-
-    def scenario(self, in_ld: bool) -> AnyScenario:
-        if in_ld:
-            related = _MODERATE.related if self.related is None else self.related
-            xi, mu = self.xi or _MODERATE.xi, self.mu or _MODERATE.mu
-            return CausalScenario("your setting", xi, mu, related=related, overlap=self.overlap)
-        return Scenario(
-            "your setting",
-            self.xi or SPARSE.xi,
-            self.mu or SPARSE.mu,
-            two_sided=self.two_sided or self.related is not None,
-            related=self.related,
-            overlap=self.overlap,
-        )
+def plain_scenario(recipe: Recipe, usual: Scenario) -> Scenario:
+    """`usual`, with all that the recipe gives in its place."""
+    return replace(
+        usual,
+        xi=recipe.shares or usual.xi,
+        mu=recipe.means or usual.mu,
+        m=recipe.snps or usual.m,
+        two_sided=recipe.two_sided or recipe.effect_correlation is not None,
+        rho=usual.rho if recipe.rho is None else recipe.rho,
+        related=recipe.effect_correlation,
+        overlap=recipe.shared_samples,
+    )
 
 
-def choose_scenarios(
-    suites: list[str], setting: OwnSetting, m: int | None, panels: tuple[str, ...] = ()
-) -> list[AnyScenario]:
-    """The named suites, and the user's own setting if any part of one is given."""
+def causal_scenario(recipe: Recipe, usual: CausalScenario) -> CausalScenario:
+    related = recipe.effect_correlation
+    return replace(
+        usual,
+        xi=recipe.shares or usual.xi,
+        mu=recipe.means or usual.mu,
+        m=recipe.snps or usual.m,
+        related=usual.related if related is None else related,
+        overlap=recipe.shared_samples,
+        panels=tuple(recipe.ld_reference),
+    )
+
+
+def choose_scenarios(suites: Sequence[str], recipe: Recipe) -> list[AnyScenario]:
+    """The user's setting if the recipe describes one, and the named suites."""
+    recipe.check()
     if unknown := [name for name in suites if name not in SUITES]:
         raise UsageError(f"Unknown suite {unknown[0]!r}. Choose from {', '.join(SUITES)}.")
-    if m is not None and m < 1:
-        raise UsageError(f"--snps is {m}. Give 1 or more.")
-    own = [] if setting == OwnSetting() else [setting.scenario(bool(panels))]
-    usual = () if own else ("loci",) if panels else PAPER_SUITES
-    chosen = own + list(dict.fromkeys(s for name in suites or usual for s in SUITES[name]))
-    if panels and not any(isinstance(s, CausalScenario) for s in chosen):
+    panels = tuple(recipe.ld_reference)
+    chosen: list[AnyScenario] = []
+    if recipe.describes_a_setting and panels:
+        chosen = [causal_scenario(recipe, replace(_MODERATE, name="your setting"))]
+    elif recipe.describes_a_setting:
+        chosen = [plain_scenario(recipe, replace(SPARSE, name="your setting"))]
+    elif not suites:
+        suites = ["loci"] if panels else PAPER_SUITES
+    chosen += dict.fromkeys(scenario for name in suites for scenario in SUITES[name])
+    if panels and not any(isinstance(scenario, CausalScenario) for scenario in chosen):
         raise UsageError(
             "--ld-reference is for the suites loci, hard-loci and ancestries. Add one."
         )
     if len(panels) == 1 and "ancestries" in suites:
         raise UsageError("The suite ancestries needs two panels. Give --ld-reference twice.")
-    return [_adapted(scenario, m, panels) for scenario in chosen]
+    return [_adapted(scenario, recipe.snps, panels) for scenario in chosen]
 
 
 def _adapted(scenario: AnyScenario, m: int | None, panels: tuple[str, ...]) -> AnyScenario:

@@ -9,7 +9,7 @@ import numpy as np
 from repliscan.arrays import Floats, Ints
 from repliscan.errors import UsageError
 from repliscan.simulation.causal import CausalScenario
-from repliscan.simulation.sample import Sample
+from repliscan.simulation.draws import Sample
 from repliscan.simulation.scenario import Scenario
 from repliscan.simulation.suites import AnyScenario
 from repliscan.stats.evidence import Evidence
@@ -120,6 +120,6 @@ def _region_qvalues(evidence: Evidence, settings: Settings) -> Floats:
     of_region = fit_regions(evidence.p, members, offsets, settings)[2].qvalue
     qvalue = np.ones(len(evidence.p))
     for k in np.flatnonzero(of_region < 1):
-        own = members[offsets[k] : offsets[k + 1]]
-        qvalue[own[evidence.p[own].max(axis=1).argmin()]] = of_region[k]
+        rows = members[offsets[k] : offsets[k + 1]]
+        qvalue[rows[evidence.p[rows].max(axis=1).argmin()]] = of_region[k]
     return qvalue

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from repliscan.stats.genome_loci import GenomeLoci
 from repliscan.stats.loci.linkage import Linkage
 from repliscan.stats.loci.partition import Partition, around_peaks
 from repliscan.stats.settings import METHODS, MIN_SNPS, Settings
-from repliscan.stats.signed.background import Background
+from repliscan.stats.signed.background import Background, NullCorrelation, null_correlation
 from repliscan.stats.signed.model import SignedModel
 from repliscan.stats.signed.per_locus import MIN_LOCI, LocusFit
 from repliscan.stats.signed.per_snp import SnpFit
 from repliscan.stats.signed.scores import Scores
+
+_SAMPLE = 100_000
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,30 @@ class Evidence:
         return SignedModel(self.scores, self.same_direction, self.background, sites)
 
     @cached_property
+    def null_correlations(self) -> dict[tuple[int, int], NullCorrelation]:
+        """Those of the estimated background, where the run has one."""
+        has_estimate = self.suits_signed and not self.background
+        has_estimate &= not np.isnan(self.p[self.sample]).any()
+        known = self.signed.background.correlation if has_estimate else None
+        return {
+            pair: self.null_correlation(pair, self.sample, None if known is None else known[pair])
+            for pair in combinations(range(self.scores.n_studies), 2)
+        }
+
+    def null_correlation(
+        self, pair: tuple[int, int], rows: Ints, known: float | None = None
+    ) -> NullCorrelation:
+        """On those of `rows` that both studies have."""
+        rows = rows[~np.isnan(self.p[rows, pair[0]] + self.p[rows, pair[1]])]
+        scores = Scores(self.scores.size[np.ix_(pair, rows)], self.scores.sign[np.ix_(pair, rows)])
+        return null_correlation(scores, self.genome.sites[rows] if self.genome else rows, known)
+
+    @cached_property
+    def sample(self) -> Ints:
+        """Enough SNPs to show a correlation."""
+        return np.arange(0, len(self.scores), len(self.scores) // _SAMPLE + 1)
+
+    @cached_property
     def partition(self) -> Partition:
         genome = self.genome
         assert genome
@@ -83,21 +110,27 @@ class Evidence:
 def signed(evidence: Evidence, settings: Settings) -> Fit:
     """Per locus, the lead SNPs carry their loci's results, and no other SNP is reported."""
     model = evidence.signed
-    own: SnpFit | LocusFit
+    fitted: SnpFit | LocusFit
     if settings.level == "locus":
         loci = evidence.tested_loci
         assert loci.fit
-        own, tested = loci.fit, np.flatnonzero(loci.qvalue < 1)
+        fitted, tested = loci.fit, np.flatnonzero(loci.qvalue < 1)
         qvalue, lfdr = np.ones(len(evidence.scores)), np.full(len(evidence.scores), np.nan)
-        qvalue[loci.lead[tested]], lfdr[loci.lead[tested]] = loci.qvalue[tested], own.lfdr[tested]
-        reported, details = own.lfdr[loci.qvalue <= settings.alpha], {}
+        qvalue[loci.lead[tested]], lfdr[loci.lead[tested]] = (
+            loci.qvalue[tested],
+            fitted.lfdr[tested],
+        )
+        reported, details = fitted.lfdr[loci.qvalue <= settings.alpha], {}
     else:
-        own = model.snps
-        qvalue, lfdr = look_up(own.qvalue, own.cell), look_up(own.lfdr, own.cell)
-        reported, details = own.lfdr[own.qvalue <= settings.alpha], {"redundancy": own.redundancy}
-    details |= {"iterations": own.mixture.iterations, "converged": own.mixture.converged}
+        fitted = model.snps
+        qvalue, lfdr = look_up(fitted.qvalue, fitted.cell), look_up(fitted.lfdr, fitted.cell)
+        reported, details = (
+            fitted.lfdr[fitted.qvalue <= settings.alpha],
+            {"redundancy": fitted.redundancy},
+        )
+    details |= {"iterations": fitted.mixture.iterations, "converged": fitted.mixture.converged}
     message = (
-        f"EM had not converged after {own.mixture.iterations:,} steps, so the FDR may be off. "
+        f"EM had not converged after {fitted.mixture.iterations:,} steps, so the FDR may be off. "
         "Check the hits with --method adafilter."
     )
     return Fit(
@@ -106,7 +139,7 @@ def signed(evidence: Evidence, settings: Settings) -> Fit:
         qvalue,
         lfdr,
         details=details | {"threshold": float(reported.max()) if len(reported) else None},
-        cautions=[] if own.mixture.converged else [Caution("not_converged", message)],
-        classes=model.classes(own),
+        cautions=[] if fitted.mixture.converged else [Caution("not_converged", message)],
+        classes=model.classes(fitted),
         background=model.background,
     )

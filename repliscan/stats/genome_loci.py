@@ -74,8 +74,8 @@ class GenomeLoci:
     def credible_set(self, locus: int) -> tuple[Ints, Floats]:
         """The fewest SNPs that hold 95% of the shared signal's probability, and their shares."""
         assert self.fit
-        own = slice(*self.fit.offsets[locus : locus + 2])
-        share = self.fit.share[own]
+        part = slice(*self.fit.offsets[locus : locus + 2])
+        share = self.fit.share[part]
         count = int(np.searchsorted(np.cumsum(share), CREDIBLE)) + 1
         count = int(np.count_nonzero(share >= share[:count][-1]))  # ties go together
-        return self.fit.rows[own][:count], share[:count]
+        return self.fit.rows[part][:count], share[:count]

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import repliscan
-from repliscan.simulation.study_files import Recipe, simulate
+from repliscan.simulation.recipe import Recipe
+from repliscan.simulation.study_files import simulate
 from tests.support import codes, studies_with_signals, study_from_z
 
 FAULTS = {

@@ -19,7 +19,7 @@ def studies():
     z = np.random.default_rng(0).standard_normal((2, M))
     z[:, LEADS] += 9
     z[:, LEADS + 1], z[:, ECHO] = z[:, LEADS], 0.8 * z[:, LEADS[0]]
-    return [study_from_z(own) for own in z]
+    return [study_from_z(column) for column in z]
 
 
 @pytest.fixture
@@ -156,7 +156,7 @@ def test_a_peak_whose_p_is_cut_off_still_covers_its_shadows(floor):
     z[:, LEADS] += 9
     z[:, 1995:2006] += 150 - 25 * np.abs(np.arange(-5, 6))
     z[:, 2120] += 12
-    studies = [study_from_z(own).drop(columns="SE") for own in z]
+    studies = [study_from_z(column).drop(columns="SE") for column in z]
     studies = [study.assign(P=study.P.clip(lower=floor)) for study in studies]
     assert (floor == studies[0].P).sum() > 5
     leads = repliscan.run(studies, level="locus").hits.pos // 10_000 - 1

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import repliscan
+from repliscan.pipeline.options import Options
+from repliscan.pipeline.run import analyse
 from repliscan.simulation.scenario import Scenario
 from repliscan.stats.signed import model
 from repliscan.wording import analysis
@@ -14,7 +16,7 @@ from tests.support import EAS, EUR, codes, study_from_z
 def overlapping(overlap, m=30_000):
     scenario = Scenario("", (0.94, 0.02, 0.02, 0.02), (3,), m, True, related=0.5, overlap=overlap)
     draw = scenario.draw(np.random.default_rng(0))
-    return [study_from_z(own) for own in draw.z.T], draw.effect_signs.all(axis=1)
+    return [study_from_z(column) for column in draw.z.T], draw.effect_signs.all(axis=1)
 
 
 def test_the_self_check_estimates_the_fdr_and_its_advice_holds():
@@ -22,7 +24,7 @@ def test_the_self_check_estimates_the_fdr_and_its_advice_holds():
     result = repliscan.run(studies)
     false_share = 1 - truth[result.variants.replicated].mean()
     assert result.summary["estimated_fdr"] == pytest.approx(false_share, abs=0.08)
-    (message,) = (own.message for own in result.warnings if own.code == "fdr_above_alpha")
+    (message,) = (w.message for w in result.warnings if w.code == "fdr_above_alpha")
     signed = repliscan.run(studies, method="signed")
     assert "shared samples" in message
     assert f"would report {len(signed.hits)} SNPs" in message
@@ -40,12 +42,38 @@ def test_separate_samples_raise_no_alarm_and_unsigned_ones_get_no_estimate():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_a_fault_in_the_check_costs_no_result(monkeypatch, tmp_path, threads):
+def test_only_a_fault_that_data_can_cause_is_excused_and_not_under_debug(monkeypatch, threads):
+    monkeypatch.undo()  # of no_fault_is_excused
     expected = repliscan.run([EAS, EUR]).hits
-    monkeypatch.setattr(model, "fit_snps", lambda *arguments: 1 / 0)
-    result = repliscan.run([EAS, EUR], out=tmp_path, threads=threads)
+    monkeypatch.setattr(model, "fit_snps", lambda *arguments: np.linalg.inv(np.zeros((2, 2))))
+    result = repliscan.run([EAS, EUR], threads=threads)
     pd.testing.assert_frame_equal(result.hits, expected)
     assert codes(result) == ["self_check_failed"]
+    with pytest.raises(np.linalg.LinAlgError):
+        analyse([EAS, EUR], Options(threads=threads), debug=True)
+    monkeypatch.setattr(model, "fit_snps", lambda *arguments: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        repliscan.run([EAS, EUR], threads=threads)
+
+
+def test_a_run_has_one_null_correlation():
+    summary = repliscan.run(overlapping(0.3)[0], meta=True).summary
+    (first, shared), (_, second) = summary["background"]["covariance"]
+    correlation = pytest.approx(shared / (first * second) ** 0.5)
+    assert summary["null_correlations"]["study1,study2"] == correlation
+    assert summary["meta"]["correlation"][0][1] == correlation
+
+
+def test_each_pair_of_a_dozen_studies_has_its_correlation_on_the_snps_that_both_have():
+    z = np.random.default_rng(0).standard_normal((12, 8000))
+    z[1] = 0.5 * z[0] + 0.75**0.5 * z[1]
+    studies = [study_from_z(column) for column in z]
+    studies[1] = studies[1][::2]
+    summary = repliscan.run(studies, at_least=2, method="adafilter").summary
+    correlations = summary["null_correlations"]
+    assert correlations.pop("study1,study2") == pytest.approx(0.5, abs=0.06)
+    assert len(correlations) == 65
+    assert np.abs(list(correlations.values())).max() < 0.1
 
 
 def test_a_background_file_is_read_by_name(write):
@@ -73,7 +101,7 @@ def test_ld_scores_tell_shared_samples_from_polygenicity(write, overlap):
     score = rng.gamma(2, 10, 30_000) + 1
     z = rng.multivariate_normal([0, 0], [[1, overlap], [overlap, 1]], len(score))
     z += (rng.standard_normal(len(score)) * np.sqrt(0.03 * score))[:, None]
-    studies = [study_from_z(own) for own in z.T]
+    studies = [study_from_z(column) for column in z.T]
     table = studies[0][["CHR", "SNP", "BP"]].assign(L2=score)
     result = repliscan.run(studies, ld_scores=write(table, "1.l2.ldscore").parent)
     assert "correlated_nulls" in codes(repliscan.run(studies))

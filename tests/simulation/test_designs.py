@@ -5,8 +5,9 @@ import pytest
 import repliscan
 from repliscan.simulation.causal import CausalScenario
 from repliscan.simulation.gwas import GwasDesign, lay_out
+from repliscan.simulation.recipe import Recipe
 from repliscan.simulation.scenario import Scenario
-from repliscan.simulation.study_files import Recipe, simulate
+from repliscan.simulation.study_files import simulate
 from tests.panels import write_panel
 from tests.support import study_from_z
 
@@ -38,7 +39,7 @@ def test_positions_rise_along_each_chromosome(m):
 def test_files_agree_with_their_truth(tmp_path, design, n):
     names = list("abcd"[:n])
     related = {"effect_correlation": 1} if design == "ld" else {}
-    simulate(Recipe(design, 20_000, n, **related), str(tmp_path), names, {})
+    simulate(Recipe(design=design, snps=20_000, studies=n, **related), str(tmp_path), names, {})
     hits = repliscan.run([tmp_path / f"{name}.tsv" for name in names], method="joint").hits
     truth = pd.read_csv(tmp_path / "truth.tsv", sep="\t", index_col="snp")
     assert len(hits) > 10
@@ -79,7 +80,7 @@ def test_z_has_the_panels_ld(panel):
 
 
 def test_files_drawn_from_a_panel_can_be_analysed_with_it(tmp_path, panel):
-    request = Recipe(snps=1000, xi=(0.5, 0, 0, 0.5), mu=(12,), ld_reference=(panel[0],))
+    request = Recipe(snps=1000, xi="0.5,0,0,0.5", mu="12", ld_reference=(panel[0],))
     simulate(request, str(tmp_path), ["a", "b"], {})
     hits = repliscan.run([tmp_path / "a.tsv", tmp_path / "b.tsv"], ld_reference=panel[0]).hits
     truth = pd.read_csv(tmp_path / "truth.tsv", sep="\t", index_col="snp")

@@ -7,7 +7,7 @@ from repliscan.stats.loci.linkage import Linkage
 from repliscan.stats.loci.partition import around_peaks
 
 POS = np.arange(1, 10_001) * 5000
-SITES = 1 << CHROMOSOME_SHIFT | POS
+SITES = (1 << CHROMOSOME_SHIFT) | POS
 
 
 def peak(at, height, width=40_000):
@@ -19,12 +19,21 @@ def loci_at(z, *places, **options):
     partition = around_peaks(SITES, ((z + noise) ** 2).astype(np.float32), 500_000, **options)
     assert partition.sizes.sum() == len(z)
     assert (partition.starts[1:] > partition.ends[:-1]).all()
-    return len(set(partition.locate(1 << CHROMOSOME_SHIFT | np.array(places)).tolist()))
+    return len(set(partition.locate((1 << CHROMOSOME_SHIFT) | np.array(places)).tolist()))
 
 
 def test_separate_peaks_stay_apart_and_one_broad_peak_stays_whole():
     assert loci_at(peak(5e6, 8) + peak(5.6e6, 8), 5_000_000, 5_600_000) == 2
     assert loci_at(peak(5e6, 12, 200_000), 4_850_000, 5_000_000, 5_150_000) == 1
+
+
+def test_a_shoulder_past_the_midpoint_stays_with_its_peak():
+    shoulder = 7.0 * ((POS >= 5e6) & (POS <= 5.33e6))
+    z = np.maximum(peak(5e6, 12), shoulder) + peak(5.6e6, 6, 10_000)
+    partition = around_peaks(SITES, (z**2).astype(np.float32), 500_000)
+    places = (1 << CHROMOSOME_SHIFT) | np.array([5_000_000, 5_325_000, 5_600_000])
+    summit, edge, neighbour = partition.locate(places)
+    assert summit == edge != neighbour
 
 
 def test_the_shadow_of_a_giant_peak_is_no_locus_of_its_own():

@@ -16,6 +16,7 @@ _SHADOW_R2, _SHADOW_REACH = 0.35, 8 * _BINS_PER_WINDOW
 # A plateau has strong peaks, and between them no gap of over 8 bins below half their height.
 _PLATEAU_HEIGHT, _PLATEAU_GAP = 30.0, 8
 _SPARE_BITS = 20  # for a strength beside a site, which leaves 512 chromosomes
+_LOST_BITS = 31 - _SPARE_BITS  # of a positive float32
 
 
 @dataclass(frozen=True)
@@ -92,18 +93,18 @@ def _bins(sites: Ints, strength: Floats, width: int) -> tuple[Ints, Ints, Ints, 
 
 def _coarse(strength: Floats) -> Floats:
     """As exact as `_along_genome` leaves it, so that the order of the rows cannot matter."""
-    return (strength.view(np.int32) >> 31 - _SPARE_BITS << 31 - _SPARE_BITS).view(np.float32)
+    return ((strength.view(np.int32) >> _LOST_BITS) << _LOST_BITS).view(np.float32)
 
 
 def _along_genome(sites: Ints, strength: Floats) -> tuple[Ints, Floats]:
     """The strength rides in the site's low bits, which is several times faster than argsort."""
-    if sites.max() >> 63 - _SPARE_BITS:
+    if sites.max() >> (63 - _SPARE_BITS):
         order = np.argsort(sites)
         return sites[order], strength[order]
     packed = sites << _SPARE_BITS
-    packed |= strength.view(np.int32) >> 31 - _SPARE_BITS
+    packed |= strength.view(np.int32) >> _LOST_BITS
     packed.sort()
-    bits = (packed.astype(np.int32) & (1 << _SPARE_BITS) - 1) << 31 - _SPARE_BITS
+    bits = (packed.astype(np.int32) & (2**_SPARE_BITS - 1)) << _LOST_BITS
     packed >>= _SPARE_BITS
     return packed, bits.view(np.float32)
 
@@ -137,17 +138,17 @@ def _cuts(first: Ints, height: Floats, peaks: Ints) -> Ints:
 def _joins_next(place: Ints, height: Floats, peaks: Ints) -> Bools:
     """For each peak but the last: whether it and the next are one signal, seen twice through LD."""
     notable = np.flatnonzero(height[peaks] >= _NOTABLE)
-    at, own = place[peaks[notable]], height[peaks[notable]].astype(np.float64)
+    at, top = place[peaks[notable]], height[peaks[notable]].astype(np.float64)
     cast_from = np.zeros((2, len(at)))  # the tallest shadow from the left, and from the right
     for step in range(1, _SHADOW_REACH // _REACH):
         distance = at[step:] - at[:-step]
         r2 = _SHADOW_R2 * (_REACH / distance) ** 2 * (distance <= _SHADOW_REACH)
-        np.maximum(cast_from[0, step:], r2 * own[:-step], out=cast_from[0, step:])
-        np.maximum(cast_from[1, :-step], r2 * own[step:], out=cast_from[1, :-step])
-    is_shadow, leans_right = cast_from.max(axis=0) > own, cast_from[1] > cast_from[0]
+        np.maximum(cast_from[0, step:], r2 * top[:-step], out=cast_from[0, step:])
+        np.maximum(cast_from[1, :-step], r2 * top[step:], out=cast_from[1, :-step])
+    is_shadow, leans_right = cast_from.max(axis=0) > top, cast_from[1] > cast_from[0]
     linked = (is_shadow & leans_right)[:-1] | (is_shadow & ~leans_right)[1:]
 
-    lower = np.minimum(own[:-1], own[1:])
+    lower = np.minimum(top[:-1], top[1:])
     for k in np.flatnonzero((lower >= _PLATEAU_HEIGHT) & (np.diff(at) <= _SHADOW_REACH)):
         between = slice(peaks[notable[k]], peaks[notable[k + 1]] + 1)
         linked[k] |= np.diff(place[between][height[between] >= lower[k] / 2]).max() <= _PLATEAU_GAP

@@ -3,6 +3,7 @@
 Its diagonal is inflation. The rest is shared samples and shared confounding.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations, combinations_with_replacement
 
@@ -24,6 +25,9 @@ _STRETCHES = 20
 _TRUNCATED_SLOPES = 0.41, 0.6  # of a central mean square or product, against the precision's entry
 _NOISY = 0.05  # a standard error
 _CLEAR = 3.0  # standard errors
+_PROVEN = 4.0  # standard errors, for a warning
+_LEAST_CENTRAL = 200  # SNPs
+_SIZE_SHRINKAGE = 0.4  # in the centre, |z| correlates at about this times the squared correlation
 _LEAST_EIGENVALUE = 0.02  # of the correlation matrix
 _LARGEST_VARIANCE = 25.0
 _PRIOR_SD = 0.3  # of the log variances and Fisher's z; it matters only for a few hundred SNPs
@@ -45,6 +49,13 @@ class Background:
     @property
     def correlation(self) -> Floats:
         return correlation_of(self.covariance)
+
+
+@dataclass(frozen=True)
+class NullCorrelation:
+    value: float | None  # None where the data cannot tell
+    is_clear: bool  # that it is not 0
+    is_signed: bool  # without signs, only its size can be had
 
 
 def correlation_of(covariance: Floats) -> Floats:
@@ -85,8 +96,8 @@ def estimate_covariance(scores: Scores) -> Floats:
     n = scores.n_studies
     covariance = np.zeros((n, n))
     for pair in combinations(range(n), 2):
-        own = covariance_of_pair(Cells.of(scores.of_studies(list(pair)))[0])
-        covariance[np.ix_(pair, pair)] += own / np.where(np.eye(2), n - 1, 1)
+        of_pair = covariance_of_pair(Cells.of(scores.of_studies(list(pair)))[0])
+        covariance[np.ix_(pair, pair)] += of_pair / np.where(np.eye(2), n - 1, 1)
     return usable(covariance)
 
 
@@ -96,20 +107,64 @@ def with_errors(covariance: Floats, scores: Scores, sites: Ints) -> tuple[Floats
     A few regions in LD hold few independent SNPs, and chance alone can give them a correlation of
     0.4. The errors come from long stretches of genome, and so allow for that.
     """
-    n, along = len(covariance), scores.take(np.lexsort((*scores.size, sites)))
-    size, errors = (along.size + 0.5) * UNIT, np.zeros(covariance.shape)
-    is_noise = np.zeros(covariance.shape, bool)
+    n, along = len(covariance), _along_genome(scores, sites)
+    errors, is_noise = np.zeros((n, n)), np.zeros((n, n), bool)
     for j, k in combinations_with_replacement(range(n), 2):
-        signs = 1 if j == k else along.sign[j] * along.sign[k]
-        terms = (size[j] * size[k] * signs)[(np.maximum(size[j], size[k]) < _CENTRE) & (signs != 0)]
+        first, second, agreement = _central_snps(along.of_studies([j, k]))
+        terms = first**2 if j == k else (first * second * agreement)[agreement != 0]
         if len(terms) >= 5 * _STRETCHES:
-            means = [stretch.mean() for stretch in np.array_split(terms, _STRETCHES)]
-            spread = np.std(means, ddof=1) / _STRETCHES**0.5
+            spread = _error_of_mean(terms)
             error = spread / _TRUNCATED_SLOPES[j != k]
             errors[j, k] = errors[k, j] = error * covariance[j, j] * covariance[k, k]
             is_noise[j, k] = is_noise[k, j] = error > _NOISY and abs(terms.mean()) < _CLEAR * spread
     np.fill_diagonal(is_noise, False)
     return usable(np.where(is_noise, 0, covariance)), errors
+
+
+def null_correlation(pair: Scores, sites: Ints, known: float | None = None) -> NullCorrelation:
+    """Of two studies that both have these SNPs. `known` is the estimate, if it is already made."""
+    first, second, agreement = _central_snps(_along_genome(pair, sites))
+    is_signed = bool(np.count_nonzero(agreement) >= len(agreement) / 2)
+    if len(first) < _LEAST_CENTRAL:
+        return NullCorrelation(known, False, is_signed)
+    if is_signed:
+        first, second = first[agreement != 0], (second * agreement)[agreement != 0]
+    else:
+        first, second = first - first.mean(), second - second.mean()
+    terms = first * second / max(np.sqrt(np.mean(first**2) * np.mean(second**2)), 1e-12)
+    noise = _PROVEN * max(_error_of_mean(terms), len(terms) ** -0.5)
+    if is_signed:
+        if known is None:
+            known = correlation_of(with_errors(estimate_covariance(pair), pair, sites)[0])[0, 1]
+        return NullCorrelation(float(known), bool(abs(terms.mean()) > noise), True)
+    if terms.mean() <= noise:
+        return NullCorrelation(None, False, False)
+    return NullCorrelation(min(float(terms.mean() / _SIZE_SHRINKAGE) ** 0.5, 1.0), True, False)
+
+
+def correlation_matrix(pairs: Mapping[tuple[int, int], NullCorrelation], n: int) -> Floats:
+    """With 0 for the pairs whose sign is unknown."""
+    matrix = np.eye(n)
+    for (j, k), pair in pairs.items():
+        if pair.is_signed and pair.value:
+            matrix[j, k] = matrix[k, j] = pair.value
+    return usable(matrix)
+
+
+def _along_genome(scores: Scores, sites: Ints) -> Scores:
+    return scores.take(np.lexsort((*scores.size, sites)))
+
+
+def _central_snps(pair: Scores) -> tuple[Floats, Floats, Ints]:
+    """Both |z|, and the product of the signs."""
+    central = pair.take(np.flatnonzero(pair.size.max(axis=0) < _CENTRE / UNIT))
+    first, second = (central.size + 0.5) * UNIT
+    return first, second, central.sign[0] * central.sign[1]
+
+
+def _error_of_mean(terms: Floats) -> float:
+    means = [stretch.mean() for stretch in np.array_split(terms, _STRETCHES)]
+    return float(np.std(means, ddof=1) / _STRETCHES**0.5)
 
 
 def covariance_of_pair(cells: Cells) -> Floats:

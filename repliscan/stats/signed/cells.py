@@ -47,10 +47,10 @@ class Cells:
         codes, table = np.empty(len(scores), np.uint16), np.zeros(np.prod(shape))
         for part in slices(len(scores), 1 << 18):
             (first, second), sign = scores.size[:, part], scores.sign[:, part]
-            own = np.multiply(sign[0] * sign[1] + 1, shape[1] * shape[2], dtype=np.int32)
-            own += look_up(rows, first) + look_up(columns, second)
-            codes[part] = own
-            table += np.bincount(own, minlength=len(table))
+            code = np.multiply(sign[0] * sign[1] + 1, shape[1] * shape[2], dtype=np.int32)
+            code += look_up(rows, first) + look_up(columns, second)
+            codes[part] = code
+            table += np.bincount(code, minlength=len(table))
         occupied = np.flatnonzero(table)
         agreement, *cells = np.unravel_index(occupied, shape)
         signs = np.array([np.ones_like(agreement), agreement - 1])

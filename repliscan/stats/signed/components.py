@@ -9,15 +9,15 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+import scipy
 
 from repliscan.arrays import Bools, Floats, Ints, slices
-from repliscan.stats.signed.ball import chance_inside
 from repliscan.stats.signed.cells import Cells
 
 _PROFILES = {3: 30, 4: 16, 5: 10, 6: 6}  # at most, by the number of studies; each has 3ⁿ/2 means
 _SIGNALS_PER_PROFILE = 15
-# Own and common spreads. With many studies, equal sizes serve effects that are alike everywhere: a
-# wide own spread would let a strong signal in the other studies claim a z of 2.
+# Separate and common spreads. With many studies, equal sizes serve effects that are alike
+# everywhere: a wide separate one would let a strong signal in the other studies claim a z of 2.
 _SPREAD_OF_PAIRS, _SPREAD_OF_EQUALS, _SPREAD_OF_PROFILES = (0.2, 0.0), (0.1, 0.2), (0.3, 0.15)
 _OPPOSED = 2.0, 40.0  # pseudo-counts with every sign known, and more with none
 _ELEMENTS = 1 << 18  # of a block of points by components
@@ -33,7 +33,7 @@ class Components:
 
     means: Floats  # (components, studies)
     group: Ints  # (components,)
-    spread: Floats  # (components, 2): D = diag((own · μ)²) + common² · μμᵀ
+    spread: Floats  # (components, 2): D = diag((separate · μ)²) + common² · μμᵀ
 
     @classmethod
     def over(
@@ -52,8 +52,8 @@ class Components:
         signs = signs[signs[np.arange(len(signs)), (signs != 0).argmax(axis=1)] >= 0]
         parts = [np.zeros((1, n + 2))]
         for spread, sizes in families.items():
-            own = (sizes[:, None] * signs[1:]).reshape(-1, n) + 0.0
-            parts.append(np.c_[own, np.tile(spread, (len(own), 1))])
+            signed = (sizes[:, None] * signs[1:]).reshape(-1, n) + 0.0
+            parts.append(np.c_[signed, np.tile(spread, (len(signed), 1))])
         means, spreads = np.hsplit(np.unique(np.concatenate(parts), axis=0), [n])
         kinds = np.c_[np.abs(means), spreads, (means < 0).any(axis=1)]
         if same_direction:  # an unknown sign is judged by how often that very study is the odd one
@@ -96,9 +96,9 @@ class Components:
         return np.asarray(missing @ (per_study / missing.sum(axis=0)) + opposed * for_opposed)
 
     def select(self, groups: Bools) -> "Components":
-        own = groups[self.group]
+        kept = groups[self.group]
         return Components(
-            self.means[own], (np.cumsum(groups) - 1)[self.group[own]], self.spread[own]
+            self.means[kept], (np.cumsum(groups) - 1)[self.group[kept]], self.spread[kept]
         )
 
     def of_studies(self, studies: list[int]) -> "Components":
@@ -137,8 +137,8 @@ class Components:
         return np.asarray(np.add.reduceat(chance, self.firsts) / self.members / chance[0])
 
     def _covariances(self, background: Floats) -> Floats:
-        own, common = self.spread.T[:, :, None, None]
-        shape = own**2 * np.eye(len(background)) + common**2
+        separate, common = self.spread.T[:, :, None, None]
+        shape = separate**2 * np.eye(len(background)) + common**2
         return np.asarray(background + shape * self.means[:, None] * self.means[:, :, None])
 
 
@@ -164,3 +164,34 @@ def _profiles(sizes: Floats, weights: Floats) -> Floats:
         totals = np.array([np.bincount(nearest, weights * column) for column in logs.T]).T
         centres = totals[mass > 0] / mass[mass > 0, None]
     return np.exp(centres).round(1)
+
+
+# The distribution of Σz² for a normal vector. It lets the many unremarkable SNPs be one count.
+
+
+def floor_for(share_above: float, background: Floats) -> float:
+    """The Σz² that about this share of null SNPs exceed, by Satterthwaite's scaled χ²."""
+    mean, half_variance = np.trace(background), (background**2).sum()
+    return float(half_variance / mean * scipy.special.chdtri(mean**2 / half_variance, share_above))
+
+
+def chance_inside(floor: float, means: Floats, covariances: Floats) -> Floats:
+    """P(Σz² < floor) for each normal, by Barndorff-Nielsen's saddlepoint formula."""
+    variances, axes = np.linalg.eigh(covariances)
+    squares = np.einsum("kji,kj->ki", axes, means) ** 2
+    # The saddlepoint t lies below `pole`, and is found by bisection on the log of the gap.
+    pole = 0.5 / variances.max(axis=1)
+    low, high = np.full(len(pole), -20.0), np.full(len(pole), 10.0)
+    for _ in range(45):
+        middle = (low + high) / 2
+        room = 1 - 2 * variances * (pole - np.exp(middle))[:, None]
+        too_far = (variances / room + squares / room**2).sum(axis=1) < floor
+        low, high = np.where(too_far, low, middle), np.where(too_far, middle, high)
+    t = pole - np.exp(low)
+    t = np.where(np.abs(t) < 1e-3 * pole, 1e-3 * pole, t)  # the formula is 0/0 at the mean
+    room = 1 - 2 * variances * t[:, None]
+    value = (t[:, None] * squares / room - np.log(room) / 2).sum(axis=1)
+    slope = (variances / room + squares / room**2).sum(axis=1)
+    curve = (2 * variances**2 / room**2 + 4 * variances * squares / room**3).sum(axis=1)
+    w = np.sign(t) * np.sqrt(2 * (t * slope - value))
+    return np.asarray(scipy.special.ndtr(w + np.log(t * np.sqrt(curve) / w) / w))

@@ -12,9 +12,8 @@ import scipy
 
 from repliscan.arrays import Floats, Ints
 from repliscan.stats.loci.partition import Partition
-from repliscan.stats.signed.ball import floor_for
 from repliscan.stats.signed.cells import Cells
-from repliscan.stats.signed.components import Components
+from repliscan.stats.signed.components import Components, floor_for
 from repliscan.stats.signed.scores import UNIT, Scores
 from repliscan.stats.signed.weights import ClassShares, fit_mixture, fit_weights
 
@@ -61,11 +60,11 @@ class _Members:
         scaled, scale = components.of_studies(studies).densities(
             self.cells.of_studies(studies), background[np.ix_(studies, studies)]
         )
-        locus, own = self.locus, scale[self.counts.indices]
+        locus, logs = self.locus, scale[self.counts.indices]
         top = np.zeros(len(self.sizes))
-        np.maximum.at(top, locus, own)
+        np.maximum.at(top, locus, logs)
         weighted = self.counts.copy()
-        weighted.data *= np.exp(own - top[locus])
+        weighted.data *= np.exp(logs - top[locus])
         n_central = self.sizes - self.counts.sum(axis=1)
         total = weighted @ scaled + np.outer(n_central * np.exp(-top), central)
         return total + 1e-300, top - np.log(self.sizes)
@@ -124,12 +123,12 @@ def _tempered(scores: Scores, locus: Ints, background: Floats) -> Scores:
     """
     size = (scores.size + 0.5) * UNIT
     top = np.full((len(size), locus.max(initial=0) + 1), _TRUSTED_Z)
-    for own, highest in zip(size, top, strict=True):
-        np.maximum.at(highest, locus, own)
+    for study, highest in zip(size, top, strict=True):
+        np.maximum.at(highest, locus, study)
     factor = ((top / _TRUSTED_Z) ** (_TEMPER - 1))[:, locus]
     kinds = (1 << np.arange(len(size))) @ (factor < 1)
     for kind in np.unique(kinds[kinds > 0]):
-        rows, high = np.flatnonzero(kinds == kind), kind >> np.arange(len(size)) & 1 > 0
+        rows, high = np.flatnonzero(kinds == kind), ((kind >> np.arange(len(size))) & 1) > 0
         slopes = np.linalg.solve(background[np.ix_(~high, ~high)], background[np.ix_(~high, high)])
         at, rest = np.ix_(high, rows), np.ix_(~high, rows)
         explained = scores.sign[at] * (slopes.T @ (size[rest] * scores.sign[rest]))
@@ -165,13 +164,15 @@ def _distinct(
 
     def signal(studies: list[int]) -> tuple[Floats, Floats]:
         """Its log ratio with the other studies null, and with them ignored."""
-        own = (support == np.isin(np.arange(n), studies)).all(axis=1)
-        prior = shares[own] + 0.5 / len(single) / own.sum()
+        groups = (support == np.isin(np.arange(n), studies)).all(axis=1)
+        prior = shares[groups] + 0.5 / len(single) / groups.sum()
         prior /= prior.sum()
-        own_and_null = own | ~support.any(axis=1)
-        chosen = components.select(own_and_null)
-        ratios, own_scale = members.ratios(chosen, central[own_and_null], background, studies)
-        return np.log(single[:, own] @ prior) + scale, np.log(ratios[:, 1:] @ prior) + own_scale
+        with_null = groups | ~support.any(axis=1)
+        chosen = components.select(with_null)
+        ratios, alone_scale = members.ratios(chosen, central[with_null], background, studies)
+        return np.log(single[:, groups] @ prior) + scale, np.log(
+            ratios[:, 1:] @ prior
+        ) + alone_scale
 
     def apart(j: int) -> Floats:
         (exact, alone), (rest_exact, rest_alone) = (

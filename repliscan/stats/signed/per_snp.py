@@ -7,9 +7,8 @@ import numpy as np
 from repliscan.arrays import Bools, Floats, Ints, look_up, slices
 from repliscan.genome.sites import CHROMOSOME_SHIFT
 from repliscan.stats.numerics.stepup import wary_qvalues
-from repliscan.stats.signed.ball import floor_for
 from repliscan.stats.signed.cells import Cells
-from repliscan.stats.signed.components import Components
+from repliscan.stats.signed.components import Components, floor_for
 from repliscan.stats.signed.scores import Scores
 from repliscan.stats.signed.weights import ClassShares, fit_mixture
 
@@ -124,10 +123,12 @@ def _redundancy(claim: Floats, cell: Ints, sites: Ints) -> float:
         sizes += np.bincount(_stretch(sites[part]), minlength=_STRETCHES)
     sizes[0] -= np.count_nonzero(sites == 0) if sizes[0] else 0
     chance = sizes @ (sizes - 1) / sizes.sum() ** 2  # that two SNPs share a stretch
-    totals, own = np.bincount(_stretch(sites[rows]), mass), mass @ mass
-    return round(float(max((totals @ totals - chance * (mass.sum() ** 2 - own)) / own, 1)), 2)
+    totals, squares = np.bincount(_stretch(sites[rows]), mass), mass @ mass
+    return round(
+        float(max((totals @ totals - chance * (mass.sum() ** 2 - squares)) / squares, 1)), 2
+    )
 
 
 def _stretch(sites: Ints) -> Ints:
     """Half a megabase, within which SNPs may be one signal. Far-apart ones may share a number."""
-    return ((sites >> 19) + (sites >> CHROMOSOME_SHIFT) * 1021) & _STRETCHES - 1
+    return ((sites >> 19) + (sites >> CHROMOSOME_SHIFT) * 1021) % _STRETCHES

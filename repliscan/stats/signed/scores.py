@@ -35,9 +35,8 @@ class Scores:
         return len(self.size)
 
     def take(self, rows: Ints) -> "Scores":
-        return Scores(
-            *(np.array([row.take(rows) for row in own]) for own in (self.size, self.sign))
-        )
+        size = np.array([study.take(rows) for study in self.size])
+        return Scores(size, np.array([study.take(rows) for study in self.sign]))
 
     def of_studies(self, studies: list[int]) -> "Scores":
         return Scores(self.size[studies], self.sign[studies])
@@ -54,7 +53,7 @@ class Scores:
     def stronger_than(self, floor: float) -> Ints:
         parts = slices(len(self), 1 << 18)
         return np.concatenate(
-            [np.flatnonzero(self.strength(own) >= floor) + own.start for own in parts]
+            [np.flatnonzero(self.strength(part) >= floor) + part.start for part in parts]
         )
 
 
@@ -108,7 +107,7 @@ def sizes_of(packed_p: Floats) -> Ints:
 @cache
 def _size_table() -> Ints:
     buckets = np.arange(_FIRST_BUCKET, (int(np.float64(1).view(np.int64)) >> _SHIFT) + 1)
-    middles = ((buckets << _SHIFT) + (1 << _SHIFT - 1)).view(np.float64)
+    middles = ((buckets << _SHIFT) + (1 << (_SHIFT - 1))).view(np.float64)
     return _in_units(-scipy.special.ndtri(np.minimum(middles, 1) / 2))
 
 

@@ -39,7 +39,7 @@ class ClassShares:
 
     def null_share(self, densities: Floats) -> Floats:
         """Null mass over total mass. One minus a ratio would lose the small values."""
-        null, rest = (densities @ (self.shares * own) for own in (~self.claimed, self.claimed))
+        null, rest = (densities @ (self.shares * side) for side in (~self.claimed, self.claimed))
         return np.asarray(null / (null + rest))
 
     def doubted(self, lfdr: Floats, gain_needed: float, redundancy: float = 1) -> Floats:

@@ -6,12 +6,11 @@ from scipy.stats import multivariate_normal
 
 import repliscan
 from repliscan import replicate_z
-from repliscan.simulation.effects import equicorrelated
+from repliscan.simulation.draws import equicorrelated
 from repliscan.simulation.gwas import GwasDesign, lay_out
 from repliscan.simulation.scenario import Scenario, by_size
-from repliscan.stats.signed.ball import chance_inside
 from repliscan.stats.signed.cells import Cells
-from repliscan.stats.signed.components import Components
+from repliscan.stats.signed.components import Components, chance_inside
 from repliscan.stats.signed.scores import UNIT, sizes_of
 from repliscan.sumstats.pvalues import pack_z
 from tests.stats.paper.plain_em import plain_step_up
@@ -50,9 +49,9 @@ def test_densities_of_three_studies_are_those_of_their_normals():
     scaled, scale = components.densities(Cells(z, z == 0, np.ones(2)), background)
     normals = [
         multivariate_normal(
-            mean, background + np.diag((own * mean) ** 2) + common**2 * np.outer(mean, mean)
+            mean, background + np.diag((separate * mean) ** 2) + common**2 * np.outer(mean, mean)
         )
-        for mean, (own, common) in zip(components.means, components.spread, strict=True)
+        for mean, (separate, common) in zip(components.means, components.spread, strict=True)
     ]
     plain = np.array([normal.pdf(z) + normal.pdf(-z) for normal in normals])
     by_group = [plain[components.group == k].mean(axis=0) for k in range(scaled.shape[1])]

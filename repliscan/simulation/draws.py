@@ -1,9 +1,14 @@
-"""Effects that are related between studies, and noise that shared samples correlate."""
+"""What all designs draw, related effects and correlated noise, and the data set they make."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
-from repliscan.arrays import Floats
+from repliscan.arrays import Floats, Ints
 from repliscan.errors import UsageError
+from repliscan.stats.evidence import Evidence
 
 # A signal's variance is one of these multiples of the stated one, with these shares.
 SCALE_SHARES = (0.6, 0.33, 0.07)
@@ -34,3 +39,24 @@ def related_effects(
 ) -> Floats:
     sd = np.sqrt(rng.choice(scales, (count, 1), p=SCALE_SHARES))
     return np.asarray(correlated_normals(count, n, r, rng) * sd)
+
+
+@dataclass(frozen=True)
+class Tally:
+    reported: int
+    false: int
+    true_hits: int  # for loci, after clumping, so that one signal counts once
+    replicable: int
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Ready for the methods, and able to judge what they report."""
+
+    evidence: Evidence
+    judge: Callable[[Ints], Tally]  # takes the reported rows, strongest first
+    oracle_lfdr: Callable[[], Floats] | None = None
+
+
+def two_sided_p(z: Floats) -> Floats:
+    return np.asarray(2 * ndtr(-np.abs(z)))
