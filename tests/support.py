@@ -59,7 +59,7 @@ def studies_with_signals(n=2, m=2000, signals=100, seed=0):
     """The first `signals` SNPs are strong and positive in every study; the rest are null."""
     z = np.random.default_rng(seed).standard_normal((n, m))
     z[:, :signals] += 7
-    return [study_from_z(own) for own in z]
+    return [study_from_z(scores) for scores in z]
 
 
 def codes(result):

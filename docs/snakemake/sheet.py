@@ -89,7 +89,7 @@ def words(options: object, where: str) -> list[str]:
 
 def files_named_in(options: list[str]) -> list[str]:
     """So that a job runs again when its genes, say, have changed."""
-    flags = {flag_of(own) for own in fields(Options) if declared(own).is_input}
+    flags = {flag_of(field) for field in fields(Options) if declared(field).is_input}
     parts = [
         part for word in options for part in (word.split("=", 1) if word[:2] == "--" else [word])
     ]

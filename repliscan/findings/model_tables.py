@@ -51,11 +51,13 @@ def weights_table(findings: Findings) -> pa.Table:
     }
     schema = pa.schema(kinds | {"weight": _REAL, "replicable": pa.bool_()})
     tables = [schema.empty_table()]
-    for own in findings.assessment.classes:
-        distinct = np.isnan(own.means[:, 0])
-        signals = np.where(distinct, "distinct", np.where(own.means.any(axis=1), "one", "none"))
-        columns = [pa.array(column, mask=distinct) for column in np.c_[own.means, own.spread].T]
-        row = [[own.level] * len(distinct), signals, *columns, own.weights, own.claimed]
+    for classes in findings.assessment.classes:
+        distinct = np.isnan(classes.means[:, 0])
+        signals = np.where(distinct, "distinct", np.where(classes.means.any(axis=1), "one", "none"))
+        columns = [
+            pa.array(column, mask=distinct) for column in np.c_[classes.means, classes.spread].T
+        ]
+        row = [[classes.level] * len(distinct), signals, *columns, classes.weights, classes.claimed]
         tables.append(pa.table(row, schema))
     return pa.concat_tables(tables)
 
@@ -64,17 +66,19 @@ def background_table(findings: Findings) -> pa.Table:
     """A row for each ordered pair of studies."""
     reals = dict.fromkeys(("covariance", "correlation", "standard_error"), _REAL)
     schema = pa.schema({"study": _TEXT, "other_study": _TEXT, **reals, "source": _TEXT})
-    names, own = findings.joined.names, findings.background
+    names, background = findings.joined.names, findings.background
     rows = [
         {
             "study": names[j],
             "other_study": names[k],
-            "covariance": own.covariance[j, k],
-            "correlation": own.correlation[j, k],
-            "standard_error": None if own.standard_errors is None else own.standard_errors[j, k],
-            "source": own.source,
+            "covariance": background.covariance[j, k],
+            "correlation": background.correlation[j, k],
+            "standard_error": None
+            if background.standard_errors is None
+            else background.standard_errors[j, k],
+            "source": background.source,
         }
         for j, k in np.ndindex(len(names), len(names))
-        if own
+        if background
     ]
     return pa.Table.from_pylist(rows, schema)

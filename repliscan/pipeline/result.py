@@ -17,7 +17,7 @@ from repliscan.stats.fit import Fit
 if TYPE_CHECKING:
     import pandas as pd
 
-_OUTPUT_OPTIONS = [own.name for own in fields(OutputOptions)]
+_OUTPUT_OPTIONS = [option.name for option in fields(OutputOptions)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +51,11 @@ class Result:
         outputs.check()
         result = replace(self, summary=dict(self.summary), outputs=outputs)
         meta = result.tables.meta
-        warnings = [own for own in self.summary["warnings"] if not own["code"].startswith("meta_")]
+        warnings = [
+            warning
+            for warning in self.summary["warnings"]
+            if not warning["code"].startswith("meta_")
+        ]
         result.summary["warnings"] = warnings + describe_warnings(meta.cautions() if meta else [])
         result.summary["meta"] = meta and meta.describe()
         return result

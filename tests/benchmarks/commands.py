@@ -82,7 +82,10 @@ def dialects(folder, scale):
     path = studies(folder, 1e7 * scale)[0]
     tabs, padded, chunks, quoted, packed = (
         measure("-c", _READ, 1, file, self_timed=True)
-        for file in (path, *(derived(path, own) for own in ("padded", "chunks", "quoted", "gz")))
+        for file in (
+            path,
+            *(derived(path, style) for style in ("padded", "chunks", "quoted", "gz")),
+        )
     )
     inflating = measure("-c", _DECOMPRESS, derived(path, "gz"), self_timed=True)
     show("tabs", tabs)

@@ -42,7 +42,9 @@ def _rewrite(path, sink, lines_of):
     for batch in csv.open_csv(path, None, csv.ParseOptions(delimiter="\t"), as_text):
         lines = lines_of(batch.columns).to_pylist()
         if lines_of is _plain:
-            lines[::5000] = [f"# a chunk\n{separator.join(names)}\n{own}" for own in lines[::5000]]
+            lines[::5000] = [
+                f"# a chunk\n{separator.join(names)}\n{line}" for line in lines[::5000]
+            ]
         sink.write(("\n".join(lines) + "\n").encode())
 
 

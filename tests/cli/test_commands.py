@@ -79,10 +79,10 @@ def test_compare(tmp_path):
     methods = json.loads((tmp_path / "compare.json").read_text())["methods"]
     assert len(methods) == 11
     finders = decisions[list(methods)].sum(axis=1)
-    for method, own in methods.items():
-        assert own["n_hits"] == decisions[method].sum()
+    for method, found in methods.items():
+        assert found["n_hits"] == decisions[method].sum()
         alone = decisions[method] & (finders == 1)
-        assert own["n_unique"] == alone.sum() == (decisions.only_by == method).sum()
+        assert found["n_unique"] == alone.sum() == (decisions.only_by == method).sum()
     assert "pairwise" in (tmp_path / "overlap.svg").read_text(encoding="utf-8")
 
 

@@ -31,7 +31,7 @@ def degenerate(kind, n, rng):
         alleles = {"A2": "T"}
     if kind == "one study is noise":
         z[-1] = rng.standard_normal(M)
-    return [study_from_z(own, BP=np.arange(1, M + 1) * 120_000, **alleles) for own in z]
+    return [study_from_z(scores, BP=np.arange(1, M + 1) * 120_000, **alleles) for scores in z]
 
 
 def honoured(method, n):

@@ -96,8 +96,8 @@ def test_compare_agrees_with_run_and_leaves_out_two_study_methods():
     studies = studies_with_signals(3)
     summary = compare(studies, Options()).summary
     assert set(summary["left_out"]) == {"radjust", "marr", "idr", "conjfdr"}
-    for method, own in summary["methods"].items():
-        assert own["n_hits"] == len(repliscan.run(studies, method=method).hits)
+    for method, found in summary["methods"].items():
+        assert found["n_hits"] == len(repliscan.run(studies, method=method).hits)
 
 
 @pytest.mark.parametrize(

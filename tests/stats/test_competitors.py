@@ -95,9 +95,9 @@ def test_conjfdr_is_near_the_plain_conditional_fdr():
     p = Scenario("", (0.9, 0.03, 0.03, 0.04), (3,), 50_000, True).draw(np.random.default_rng(0)).p
     rows = np.flatnonzero((p < 0.01).all(axis=1) & (p > 1e-5).all(axis=1))[:60]
 
-    def conditional(own, other, row):
-        given = own[other <= max(other[row], 1e-3)]
-        return min(1, own[row] * (1 + len(given)) / (1 + (given <= own[row]).sum()))
+    def conditional(first, other, row):
+        given = first[other <= max(other[row], 1e-3)]
+        return min(1, first[row] * (1 + len(given)) / (1 + (given <= first[row]).sum()))
 
     plain = [max(conditional(*p.T, row), conditional(*p.T[::-1], row)) for row in rows]
     np.testing.assert_allclose(replicate(p, method="conjfdr").qvalue[rows], plain, rtol=0.1)

@@ -13,16 +13,16 @@ def test_it_is_generalised_least_squares_over_the_studies_present():
     beta[rng.random(beta.shape) < 0.3] = np.nan
     pooled = pool(beta / se, 1 / se, CORRELATION)
     assert set(pooled.n_studies) == {0, 1, 2, 3}
-    for i, own in enumerate(~np.isnan(beta)):
+    for i, present in enumerate(~np.isnan(beta)):
         expected = [np.nan] * 3
-        if own.any():
-            inverse = np.linalg.inv((CORRELATION * np.outer(se[i], se[i]))[own][:, own])
-            mean = inverse.sum(axis=0) @ beta[i, own] / inverse.sum()
-            rest = beta[i, own] - mean
+        if present.any():
+            inverse = np.linalg.inv((CORRELATION * np.outer(se[i], se[i]))[present][:, present])
+            mean = inverse.sum(axis=0) @ beta[i, present] / inverse.sum()
+            rest = beta[i, present] - mean
             expected = [
                 mean,
                 inverse.sum() ** -0.5,
-                rest @ inverse @ rest if own.sum() > 1 else np.nan,
+                rest @ inverse @ rest if present.sum() > 1 else np.nan,
             ]
         np.testing.assert_allclose([pooled.estimate[i], pooled.se[i], pooled.q[i]], expected)
 

@@ -26,8 +26,8 @@ def conjfdr(evidence: Evidence, settings: Settings) -> Fit:
     return without_lfdr("conjfdr", settings.alpha, np.maximum(*both), pruned=pruned)
 
 
-def _conditional(own: Floats, other: Floats, weights: Floats) -> Floats:
-    at = np.array([np.clip(own, 0, _SHAPE[0] - 1), np.clip(other, 0, _SHAPE[1] - 1)])
+def _conditional(steps: Floats, other: Floats, weights: Floats) -> Floats:
+    at = np.array([np.clip(steps, 0, _SHAPE[0] - 1), np.clip(other, 0, _SHAPE[1] - 1)])
     codes = np.ravel_multi_index(tuple(at.astype(np.intp)), _SHAPE)
     table = np.bincount(codes, weights, _SHAPE[0] * _SHAPE[1]).reshape(_SHAPE)
     beyond = table[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1]
@@ -35,10 +35,10 @@ def _conditional(own: Floats, other: Floats, weights: Floats) -> Floats:
     # Row 0 is 1 by definition, and no evidence on the slope of the rest.
     logit = _smoothed(scipy.special.logit(share[1:]), ((1 + beyond) * (1 - share))[1:])
     log_share = np.r_[np.zeros((1, _SHAPE[1])), np.log10(scipy.special.expit(logit))]
-    fdr = np.empty(len(own))
-    for part in slices(len(own)):
+    fdr = np.empty(len(steps))
+    for part in slices(len(steps)):
         found = scipy.ndimage.map_coordinates(log_share, at[:, part], order=1)
-        fdr[part] = 10.0 ** np.minimum(-own[part] * _STEP - found, 0)
+        fdr[part] = 10.0 ** np.minimum(-steps[part] * _STEP - found, 0)
     return fdr
 
 

@@ -79,7 +79,7 @@ def joint(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
         return posterior[np.argsort(order)].T[back]
 
     qvalue, lfdr = map_threads(
-        lambda own: look_up(own, index), (scored.qvalue, scored.lfdr), settings.threads
+        lambda values: look_up(values, index), (scored.qvalue, scored.lfdr), settings.threads
     )
     reported = scored.lfdr[scored.qvalue <= settings.alpha]
     return Fit(

@@ -24,9 +24,9 @@ def partial_conjunction(p: Floats, r: int, rank: int) -> Floats:
         return np.fmin(across_columns(np.maximum, p), 1)
     combined = np.empty(len(p))
     for part in slices(len(p)):
-        own = p[part]
-        spare = across_columns(np.add, np.isfinite(own).astype(np.int32)) - r + 1
-        chosen = across_columns(np.fmin, own) if rank == 1 else np.sort(own)[:, rank - 1]
+        rows = p[part]
+        spare = across_columns(np.add, np.isfinite(rows).astype(np.int32)) - r + 1
+        chosen = across_columns(np.fmin, rows) if rank == 1 else np.sort(rows)[:, rank - 1]
         combined[part] = np.where(spare > 0, np.minimum(spare * chosen, 1), 1.0)
     return combined
 
