@@ -1,6 +1,7 @@
 """Which genome build a file is on, and whether two files are on the same one."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from repliscan.genome.sites import position_of
 STRAYS = 0.1
 STRAYS_IF_TYPED = 0.2  # in a list that was put together by hand
 
-GRCH37, GRCH38 = "GRCh37", "GRCh38"
+
+NCBI36, GRCH37, GRCH38 = "NCBI36", "GRCh37", "GRCh38"
 NOT_GRCH38 = "a build other than GRCh38"
 
 # Lengths of chromosomes 1 to 22 and X.
@@ -27,6 +29,9 @@ CHROMOSOME_LENGTHS = {
     build: dict(zip([*map(str, range(1, 23)), "X"], map(int, text.split()), strict=True))
     for build, text in _LENGTHS.items()
 }
+_MENTION = re.compile(r"(?i)(?<![a-z0-9])(?:grch|hg|b|build|ncbi)[ _]?(18|19|36|37|38)(?![0-9])")
+_BUILDS = {"18": NCBI36, "36": NCBI36, "19": GRCH37, "37": GRCH37, "38": GRCH38}
+_BY_LENGTH_OF_1 = {"247249719": NCBI36, "249250621": GRCH37, "248956422": GRCH38}
 
 
 def build_that_fits(last_positions: Mapping[str, int]) -> str | None:
@@ -59,3 +64,18 @@ def on_one_build(first: Ints, second: Ints, strays: float = STRAYS) -> bool | No
     """By the sites that two files give the same variants. None if no variant has both."""
     moved = have_moved(first, second)
     return bool(moved.mean() <= strays) if len(moved) else None
+
+
+def build_named_in(text: str) -> str | None:
+    mentions = _MENTION.findall(text)
+    return _BUILDS[mentions[-1]] if mentions else None
+
+
+def vcf_build(preamble: Iterable[str]) -> str | None:
+    """The length of chromosome 1 is surer than any name."""
+    lines = [line for line in preamble if line.startswith(("##contig=", "##reference="))]
+    for line in lines:
+        first = re.search(r"ID=(?:chr)?1,.*?length=(\d+)", line)
+        if first and first[1] in _BY_LENGTH_OF_1:
+            return _BY_LENGTH_OF_1[first[1]]
+    return next(filter(None, map(build_named_in, lines)), None)

@@ -32,10 +32,11 @@ KEY_VERSION = 2
 SITE = np.uint64(1 << 62)
 TEXT = np.uint64(1 << 63)
 
+_LOWER_CASE = 32  # the bit that makes an ASCII letter small
 _SEPARATORS = b":_-/|"
 _CHROMOSOME = re.compile(r"(?i)(chr)?(\d\d?|0?[XY]|MT?|XY)", re.A)
 _OPENS_A_SITE = np.isin(np.arange(256), list(b"0123456789cCxXyYmM"))
-_BYTE_MASKS = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
+_BYTE_MASKS = np.array([(1 << (8 * count)) - 1 for count in range(9)], np.uint64)
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,7 @@ def read_identifiers(cells: Cells, autosomes: int = HUMAN_AUTOSOMES) -> Identifi
 
 def site_keys(names: list[str], chrom: Ints, pos: Ints) -> Keys:
     """`chrom` indexes `names`. The key is 0 where the chromosome or the position is unknown."""
-    prefix = [zlib.crc32(name.encode()) >> 2 << 32 | int(SITE) if name else 0 for name in names]
-    keys = np.array(prefix, np.uint64)[chrom]
+    keys = np.array([_site_prefix(name) for name in names], np.uint64)[chrom]
     known = (keys > 0) & (pos > 0)
     keys |= pos.astype(np.uint64)
     keys *= known
@@ -104,6 +104,13 @@ def mix(values: Keys) -> Keys:
     return values
 
 
+def _site_prefix(chromosome: str) -> int:
+    """30 bits of the name's checksum, between the mark of a site and the 32 bits of a position."""
+    if not chromosome:
+        return 0
+    return int(SITE) | ((zlib.crc32(chromosome.encode()) >> 2) << 32)
+
+
 def _trimmed(cells: pa.Array) -> pa.Array:
     text = bytes_of(cells)[1][:-8]
     if not len(text) or (text.min() > 32 and text.max() < 128):
@@ -116,7 +123,9 @@ def _trimmed(cells: pa.Array) -> pa.Array:
 
 def _rs_numbers(cells: Spans) -> Keys:
     lengths = cells.ends - cells.starts
-    is_rs = (cells.byte(0) | 32 == ord("r")) & (cells.byte(1) | 32 == ord("s"))
+    is_rs = ((cells.byte(0) | _LOWER_CASE) == ord("r")) & (
+        (cells.byte(1) | _LOWER_CASE) == ord("s")
+    )
     is_rs &= (lengths > 2) & (lengths < 20) & (cells.byte(2) - np.uint8(ord("1")) < 9)
     if not is_rs.any():
         return np.zeros(len(cells), np.uint64)
@@ -129,21 +138,9 @@ def _rs_numbers(cells: Spans) -> Keys:
 
 def _site_ids(cells: pa.Array, rows: Ints, autosomes: int) -> tuple[Keys, SiteIds | None]:
     keys = np.zeros(len(cells), np.uint64)
-    offsets, text = bytes_of(cells)
-    where = np.flatnonzero(_OPENS_A_SITE.take(text.take(offsets[:-1])) & (np.diff(offsets) > 0))
+    where, fields, first, count = _shaped_like_sites(cells)
     if not len(where):
         return keys, None
-    fields, first = _split(
-        *((offsets, text) if len(where) == len(cells) else bytes_of(cells.take(where)))
-    )
-    first, count = first[:-1], np.diff(first)
-    shaped = count >= 2
-    if len(tagged := np.flatnonzero(count == 3)):
-        shaped[tagged] = is_true(
-            pc.match_substring_regex(fields.take(first[tagged] + 2), "^0[A-Za-z]")
-        )
-    where, first, count = where[shaped], first[shaped], count[shaped]
-
     chrom, pos = fields.take(first), fields.take(first + 1)
     valid = is_true(pc.ascii_is_decimal(pos)) & (pc.binary_length(pos).to_numpy() <= 10)
     spellings, index = dictionary_of(chrom)
@@ -160,6 +157,22 @@ def _site_ids(cells: pa.Array, rows: Ints, autosomes: int) -> tuple[Keys, SiteId
         rows[where], chrom, names, positions, fields, np.where(count >= 4, first + 2, -1)
     )
     return keys, sites if len(where) else None
+
+
+def _shaped_like_sites(cells: pa.Array) -> tuple[Ints, pa.Array, Ints, Ints]:
+    """The rows of such IDs, all fields, and each ID's first field and number of fields."""
+    offsets, text = bytes_of(cells)
+    where = np.flatnonzero(_OPENS_A_SITE.take(text.take(offsets[:-1])) & (np.diff(offsets) > 0))
+    if len(where) < len(cells):
+        offsets, text = bytes_of(cells.take(where))
+    fields, first = _split(offsets, text)
+    first, count = first[:-1], np.diff(first)
+    shaped = count >= 2
+    if len(tagged := np.flatnonzero(count == 3)):
+        shaped[tagged] = is_true(
+            pc.match_substring_regex(fields.take(first[tagged] + 2), "^0[A-Za-z]")
+        )
+    return where[shaped], fields, first[shaped], count[shaped]
 
 
 def _split(offsets: Ints, text: Ints) -> tuple[pa.Array, Ints]:

@@ -61,9 +61,9 @@ class IntervalIndex:
 def require_shared_chromosomes(
     intervals: Sequence[Interval], present: set[str], label: str
 ) -> None:
-    own = {interval.chrom for interval in intervals}
-    if not (own | set(map(chromosome_name, own))) & present:
-        theirs, ours = (", ".join(sorted(names)[:4]) for names in (own, present))
+    spelled = {interval.chrom for interval in intervals}
+    if not (spelled | set(map(chromosome_name, spelled))) & present:
+        theirs, ours = (", ".join(sorted(names)[:4]) for names in (spelled, present))
         raise DataError(
             f"{label} has the chromosomes {theirs}, and the studies have {ours}. "
             "None match: rename them, or give a file that covers the studies."

@@ -10,7 +10,7 @@ from typing import Any
 from repliscan.errors import UsageError
 from repliscan.option import as_list
 from repliscan.pipeline.options import Scoped
-from repliscan.sumstats.columns.roles import ROLES
+from repliscan.sumstats.columns.request import ROLES
 from repliscan.tabular.patterns import is_pattern, without_wildcards
 
 _EXTENSIONS = re.compile(

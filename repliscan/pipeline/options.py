@@ -14,7 +14,7 @@ from repliscan.errors import UsageError
 from repliscan.option import PathLike, as_list, declared, flag_of, option
 from repliscan.output.output_options import OutputOptions
 from repliscan.stats.settings import MethodOptions, Settings
-from repliscan.sumstats.columns.roles import ROLES
+from repliscan.sumstats.columns.request import ROLES
 from repliscan.threads import available_cpus
 
 

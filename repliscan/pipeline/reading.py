@@ -35,7 +35,8 @@ def read_studies(
     with ExitStack() as files:
         inputs = {}
         for name, study in zip(names, studies, strict=True):
-            test, scope = tests.get(name, tests.get("")), f"{name}:" * (len(names) > 1)
+            test = tests.get(name, tests.get(""))
+            scope = f"{name}:" if len(names) > 1 else ""
             request = Request(overrides[name], test, scope, frozenset(bounds[name]), keep_info)
             inputs[name] = open_input(study, name, request, files)
         for opened in inputs.values():

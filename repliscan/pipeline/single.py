@@ -36,7 +36,7 @@ def _read(path: str, options: Options, threads: int, progress: Progress) -> Plac
 def _describe(placed: Placed) -> dict[str, Any]:
     checked = profile(placed.studies[0])
     return describe_study(placed.studies[0], checked) | {
-        "side_files": [asdict(own) for own in placed.side_files],
+        "side_files": [asdict(side_file) for side_file in placed.side_files],
         "fit_to_use": not any(caution.refuses for caution in checked.cautions),
         "warnings": describe_warnings(placed.cautions + checked.cautions),
     }

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from repliscan.errors import DataError, UsageError
-from repliscan.genome.builds import GRCH38
+from repliscan.genome.builds import GRCH38, build_named_in
 from repliscan.genome.identifiers import SITE, TEXT
 from repliscan.genome.intervals import Interval
 from repliscan.side_files.described import SideFile
@@ -26,7 +26,6 @@ from repliscan.side_files.variant_lists import (
     variants_of,
 )
 from repliscan.sumstats.columns.synonyms import generic
-from repliscan.sumstats.metadata import build_named_in
 from repliscan.tabular.numbers import is_missing
 from repliscan.tabular.side_table import Rows, SideTable
 

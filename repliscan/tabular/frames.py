@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 
 from repliscan.arrays import slices
 from repliscan.errors import DataError
-from repliscan.tabular.layout import SAMPLE_LINES, Header
+from repliscan.tabular.layout import Header
 from repliscan.tabular.source import Source
-from repliscan.tabular.table import Piece, R, Table
+from repliscan.tabular.table import SAMPLE_LINES, Piece, R, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,9 @@ class TypedTable(Table):
             yield batch
 
     def read(self, raw: pa.RecordBatch, positions: list[int], use: Callable[[Piece], R]) -> R:
-        columns = {k: self._plain(k, own) for k, own in zip(positions, raw.columns, strict=True)}
+        columns = {
+            k: self._plain(k, cells) for k, cells in zip(positions, raw.columns, strict=True)
+        }
         return use(Piece(columns, len(raw)))
 
     def share_read(self) -> float | None:

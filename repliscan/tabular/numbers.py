@@ -23,6 +23,8 @@ MISSING = sorted(
 _MISSING_FOLDED = frozenset(word.lower() for word in _MISSING)
 
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d{1,9}))?|[-+]?inf(?:inity)?", re.A)
+_DECIMAL_COMMA = re.compile(r"[-+]?(0,\d+|\d,\d+[eE][-+]?\d+|\d+,(\d{1,2}|\d{4,}))")
+_DECIMAL_POINT = re.compile(r"[-+]?0\.\d+")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:[.,]0+)?")
 
 
@@ -39,6 +41,12 @@ def is_missing(text: str) -> bool:
 @lru_cache(maxsize=1 << 13)
 def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(_plain(text).replace(",", ".", 1)))
+
+
+def decimal_mark(cells: list[str]) -> str:
+    commas = sum(1 for cell in cells if _DECIMAL_COMMA.fullmatch(cell))
+    points = sum(1 for cell in cells if _DECIMAL_POINT.fullmatch(cell))
+    return "," if commas > points else "."
 
 
 def is_text(cells: Cells) -> bool:

@@ -1,4 +1,7 @@
-"""A column of text cells, left where they lie in their block until their type is known."""
+"""Columns of text as plain bytes, for work that numpy does faster than Arrow's kernels.
+
+Cells are left where they lie in their block until their type is known.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -9,6 +12,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from repliscan.arrays import Bools, Ints
+
+_KEPT_BYTES = np.array([0, 0xFF, 0xFFFF, 0], np.intp)  # by length; longer cells are hashed
 
 
 @dataclass(frozen=True)
@@ -86,11 +91,6 @@ Cells: TypeAlias = "Spans | pa.Array"  # an array may hold numbers
 
 def as_arrow(cells: Cells) -> pa.Array:
     return cells.strings() if isinstance(cells, Spans) else cells
-
-
-# Arrow strings as plain bytes, for work that numpy does faster than Arrow's kernels.
-
-_KEPT_BYTES = np.array([0, 0xFF, 0xFFFF, 0], np.intp)  # by length; longer cells are hashed
 
 
 def bytes_of(cells: pa.Array) -> tuple[Ints, Ints]:

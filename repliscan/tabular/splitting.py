@@ -1,7 +1,7 @@
 """Find the cells of a block of lines with a few passes of numpy, at twice Arrow's speed.
 
 Comments, blank lines and repeated headers are stepped over. For anything else that is more than a
-plain row the answer is None, and `ragged.py` reads the block line by line.
+plain row the answer is None, and `Layout.rows` reads the block line by line.
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ _NEWLINE, _RETURN, _SPACE, _QUOTE = b'\n\r "'
 _BYTE_ORDER_MARK = 0xEF
 _MARKS_IN_CACHE = 1 << 16
 _OPENS_NO_ROW = np.isin(np.arange(256), [ord("#"), _BYTE_ORDER_MARK])
+_ONE, _LAST = np.uint64(1), np.uint64(63)
+
 _IS_WORD = np.array([chr(code).isalnum() or code == ord("_") for code in range(256)])
 
 
@@ -38,10 +40,6 @@ class CellBounds:
     has_returns: bool
     quoting: Quoting
 
-    @property
-    def has_quotes(self) -> bool:
-        return self.quoting is not Quoting.NONE
-
     def columns(self, positions: list[int]) -> dict[int, Spans]:
         pairs = {k: (2 * k, 2 * k + 1) if self.is_padded else (k - 1, k) for k in positions}
         wanted = sorted({k for pair in pairs.values() for k in pair} - {-1})
@@ -58,15 +56,12 @@ class CellBounds:
                 starts = starts + 1 if k else starts
                 if self.has_returns and k == self.marks.shape[1] - 1:
                     ends = ends - (self.text.take(ends - 1) == _RETURN)
-            if self.has_quotes:
+            if self.quoting is not Quoting.NONE:
                 quoted = self.text.take(starts) == _QUOTE
                 starts, ends = starts + quoted, ends - quoted
             return Spans(self.text, starts, ends)
 
         return {k: column(k) for k in positions}
-
-    def column(self, k: int) -> Spans:
-        return self.columns([k])[k]
 
 
 def count_lines(block: bytes) -> int:
@@ -86,19 +81,14 @@ def split_block(block: bytes, count: int, layout: Layout) -> CellBounds | None:
         return None
     text = np.frombuffer(block, np.uint8)
     is_padded = layout.separator == PADDED
-    width = len(layout.header.names) * (1 + is_padded)
+    width = len(layout.header.names) * (2 if is_padded else 1)  # in marks
     is_mark = _marks(text, layout.separator)
-    quoting = hide_quoted(text, is_mark, is_padded) if b'"' in block else Quoting.NONE
+    quoting = _hide_quoted(text, is_mark, is_padded) if b'"' in block else Quoting.NONE
     if quoting is Quoting.UNCLEAR:
         return None
     marks = np.flatnonzero(is_mark)
 
-    line_ends = marks[width - 1 :: width].copy()
-    if not is_padded and len(marks) == count * width and (text.take(line_ends) == _NEWLINE).all():
-        past = np.arange(width, len(marks) + 1, width)
-    else:
-        line_ends = np.flatnonzero(text == _NEWLINE)
-        past = np.searchsorted(marks, line_ends, "right")
+    line_ends, past = _line_ends(text, marks, count, width, is_padded)
     widths, line_starts = np.diff(past, prepend=0), np.concatenate([[0], line_ends[:-1] + 1])
     first = marks.take(past - widths, mode="clip") if is_padded and len(marks) else line_starts
     if quoting is not Quoting.NONE:
@@ -120,6 +110,17 @@ def split_block(block: bytes, count: int, layout: Layout) -> CellBounds | None:
         lines, line_starts = np.delete(lines, skipped), np.delete(line_starts, skipped)
     rows = marks.reshape(-1, width)
     return CellBounds(text, rows, line_starts, lines, is_padded, b"\r" in block, quoting)
+
+
+def _line_ends(
+    text: Ints, marks: Ints, count: int, width: int, is_padded: bool
+) -> tuple[Ints, Ints]:
+    """Where each line ends in the text, and how many marks there are up to there."""
+    ends = marks[width - 1 :: width].copy()
+    if not is_padded and len(marks) == count * width and (text.take(ends) == _NEWLINE).all():
+        return ends, np.arange(width, len(marks) + 1, width)
+    ends = np.flatnonzero(text == _NEWLINE)
+    return ends, np.searchsorted(marks, ends, "right")
 
 
 def _marks(text: Ints, separator: str) -> Bools:
@@ -146,13 +147,11 @@ def _opens_no_row(lines: Spans, layout: Layout) -> Bools:
     return odd
 
 
-# Which bytes of a block lie within quotes. One bit stands for each, to work 64 at a time.
+def _hide_quoted(text: Ints, is_mark: Bools, is_padded: bool) -> Quoting:
+    """Clear the marks, of separators or of cells' edges, that lie within quotes.
 
-_ONE, _LAST = np.uint64(1), np.uint64(63)
-
-
-def hide_quoted(text: Ints, is_mark: Bools, is_padded: bool) -> Quoting:
-    """Clear the marks, of separators or of cells' edges, that lie within quotes."""
+    One bit stands for each byte, to work on 64 at a time.
+    """
     quotes, marks = _bits(text == _QUOTE), _bits(is_mark)
     bounds = _bits(text <= _SPACE) if is_padded else marks | _bits(text == _RETURN)
     may_open = _after(bounds)

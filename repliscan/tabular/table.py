@@ -1,5 +1,6 @@
 """A table whose header is known, and whose rows can be read in pieces, on many threads."""
 
+import io
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
@@ -9,24 +10,33 @@ from typing import Any, TypeVar
 
 import pyarrow as pa
 
-from repliscan.tabular.layout import (
-    SAMPLE_LINES,
-    SEPARATORS,
-    Expected,
-    Header,
-    find_layout,
-    is_comment,
-    sample_of,
+from repliscan.errors import DataError
+from repliscan.tabular.layout import PADDED, Expected, Header, Layout
+from repliscan.tabular.lines import (
+    LINE_TOO_LONG,
+    MAX_LINE_BYTES,
+    LineError,
+    is_utf8,
+    split_lines,
+    text_blocks,
 )
-from repliscan.tabular.lines import LineError, is_utf8, split_lines, text_blocks
-from repliscan.tabular.ragged import ragged_columns
+from repliscan.tabular.numbers import decimal_mark
+from repliscan.tabular.sniffer import find_layout
 from repliscan.tabular.source import Source
 from repliscan.tabular.spans import Cells, Spans
 from repliscan.tabular.splitting import Quoting, count_lines, split_block
 
 R = TypeVar("R")
 
-_USUAL_SAMPLE_BYTES = 1 << 16
+SAMPLE_LINES = 400
+_SEPARATORS = {
+    "\t": "tab",
+    ",": "comma",
+    ";": "semicolon",
+    "|": "bar",
+    " ": "space",
+    PADDED: "padded",
+}
 _MAX_PREAMBLE_BYTES = 1 << 25
 
 
@@ -64,20 +74,21 @@ class TextTable(Table):
     unit = "line"
 
     def __init__(self, source: Source, expected: Expected) -> None:
-        self._source, self._blocks = source, text_blocks(source)
-        try:
-            head, sample = _read_head(self._blocks)
-            self._layout = find_layout(source.label, sample, expected)
-        except LineError as error:
-            raise error.at(source.label, 0) from None
-        self.header, self.decimal = self._layout.header, self._layout.decimal
-        self.size, self.skipped = source.size, self._layout.first_row
-        *above, self._first_block = head.split(b"\n", self.skipped)
-        self.preamble = [line.decode(errors="replace") for line in above]
-        self.dialect = ", ".join([*source.compression, SEPARATORS[self._layout.separator]])
+        self._source = source
+        self._layout, lines, self._blocks = open_text(source, expected)
+        self.header, self.size, self.skipped = (
+            self._layout.header,
+            source.size,
+            self._layout.first_row,
+        )
+        if not self.header.names:
+            raise DataError(f"{source.label} is empty. Give a file that holds a table.")
+        self.decimal = decimal_mark([cell for row in self.header.rows[:100] for cell in row[:100]])
+        self.preamble = lines[: self.skipped]
+        self.dialect = ", ".join([*source.compression, _SEPARATORS[self._layout.separator]])
 
     def pieces(self, positions: list[int]) -> Iterator[bytes]:
-        return itertools.chain(filter(None, [self._first_block]), self._blocks)
+        return self._blocks
 
     def read(self, raw: bytes, positions: list[int], use: Callable[[Piece], R]) -> R:
         count = count_lines(raw)
@@ -87,7 +98,7 @@ class TextTable(Table):
             if is_plain or all(map(_is_plain, spans.values())):
                 with suppress(LineError):  # perhaps a header in another spelling
                     return use(Piece(dict(spans), count))
-        columns, lines = ragged_columns(raw, self._layout, positions)
+        columns, lines = self._layout.columns(raw, positions)
         try:
             return use(Piece(columns, count, not is_utf8(raw)))
         except LineError as error:
@@ -107,15 +118,43 @@ def _is_plain(cells: Spans) -> bool:
     return b'""' not in strings.buffers()[2].to_pybytes()
 
 
-def _read_head(blocks: Iterator[bytes]) -> tuple[bytes, list[tuple[int, str]]]:
-    """Enough blocks to hold the header and a sample of rows."""
-    head, sample = b"", []
+def open_text(source: Source, expected: Expected) -> tuple[Layout, list[str], Iterator[bytes]]:
+    """The layout, the first lines, and the blocks from the first row on."""
+    blocks = _until(text_blocks(source), expected.last_line)
+    try:
+        head, lines = _read_head(blocks, expected)
+        layout = find_layout(source.label, lines, expected)
+    except LineError as error:
+        raise error.at(source.label, 0) from None
+    first = head.split(b"\n", layout.first_row)[-1]
+    return layout, lines, itertools.chain(filter(None, [first]), blocks)
+
+
+def _read_head(blocks: Iterator[bytes], expected: Expected) -> tuple[bytes, list[str]]:
+    """Enough blocks to hold the header and a sample of rows, and the lines of that sample."""
+    head, rows = b"", 0
+    lines: list[str] = []
+    try:
+        for block in blocks:
+            head += block
+            for line in io.BytesIO(block):
+                if len(line) > MAX_LINE_BYTES + 1:
+                    raise LineError(0, LINE_TOO_LONG)
+                lines += split_lines(line)
+                rows += not expected.is_remark(lines[-1])
+                if rows == SAMPLE_LINES:
+                    return head, lines
+            if len(head) > _MAX_PREAMBLE_BYTES:
+                break
+    except LineError as error:
+        raise LineError(len(lines), error.problem) from None
+    return head, lines
+
+
+def _until(blocks: Iterator[bytes], last_line: bytes) -> Iterator[bytes]:
     for block in blocks:
-        head += block
-        for part in (head[: head.rfind(b"\n", 0, _USUAL_SAMPLE_BYTES) + 1], head):
-            sample = sample_of(split_lines(part))
-            if sum(not is_comment(line) for _, line in sample) >= SAMPLE_LINES:
-                return head, sample
-        if len(head) > _MAX_PREAMBLE_BYTES:
-            break
-    return head, sample
+        may_end = last_line and last_line[:1] in block
+        if may_end and (end := (b"\n" + block).find(b"\n" + last_line)) >= 0:
+            yield block[:end]
+            return
+        yield block

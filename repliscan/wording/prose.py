@@ -10,7 +10,7 @@ from repliscan.harmonise.join import ledger as of_join
 from repliscan.stats.settings import Settings
 from repliscan.stats.signed.model import Classes
 from repliscan.sumstats import reasons as of_reading
-from repliscan.sumstats.columns.roles import P_ROLES, ROLES
+from repliscan.sumstats.columns.request import P_ROLES, ROLES
 from repliscan.sumstats.pvalues import power_of_ten
 
 Summary = dict[str, Any]

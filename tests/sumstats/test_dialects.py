@@ -167,7 +167,7 @@ def test_a_bad_row_is_named_by_its_line(write, monkeypatch, number, separator, l
     lines = ["# a comment", *EAS.read_text().splitlines()]
     lines[number] = line
     with pytest.raises(DataError, match=f"study.txt, line {number + 1}: {words}"):
-        load(write("\n".join(separator.join(own.split()) for own in lines)))
+        load(write("\n".join(separator.join(row.split()) for row in lines)))
 
 
 @pytest.mark.parametrize(

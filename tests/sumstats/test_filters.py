@@ -89,7 +89,7 @@ def test_uneven_n_is_warned_of_and_the_remedy_spares_the_other_study():
 
 def test_a_column_that_the_file_lacks_takes_no_memory(write):
     study = read(write("SNP P N\nrs1 0.5 NA\nrs2 0.5 NA\n"))
-    assert not any(own.is_present for own in (study.n, study.se, study.allele_frequency))
+    assert not any(column.is_present for column in (study.n, study.se, study.allele_frequency))
 
 
 @pytest.mark.parametrize("digits", range(1, 18))

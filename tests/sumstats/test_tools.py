@@ -142,7 +142,7 @@ def terms(*names):
 
 
 @pytest.mark.parametrize(
-    ("names", "own"),
+    ("names", "expected"),
     [
         ("INTERCEPT DOM AGE", 0.2),
         ("GENO TREND ALLELIC DOM REC", 0.2),
@@ -150,8 +150,8 @@ def terms(*names):
         ("ADD-CONDTL ADD-INT_SNP ADD-INT_SNPxbmi", 0.1),
     ],
 )
-def test_the_snps_own_term_is_used(write, names, own):
-    assert read(write(terms(*names.split()))).p.tolist() == [own]
+def test_the_snps_own_term_is_used(write, names, expected):
+    assert read(write(terms(*names.split()))).p.tolist() == [expected]
 
 
 def test_a_term_can_be_chosen_and_a_covariate_never_chooses_itself(write):

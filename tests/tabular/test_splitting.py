@@ -7,10 +7,10 @@ import sys
 import numpy as np
 import pytest
 
-from repliscan.tabular.layout import PADDED, Expected, find_layout, sample_of
+from repliscan.tabular.layout import PADDED, Expected
 from repliscan.tabular.lines import LineError
 from repliscan.tabular.numbers import to_floats
-from repliscan.tabular.ragged import ragged_columns
+from repliscan.tabular.sniffer import find_layout
 from repliscan.tabular.source import Source
 from repliscan.tabular.splitting import count_lines, split_block
 
@@ -19,7 +19,7 @@ SEPARATORS = ["\t", ",", " ", "  "]
 
 def layout_of(separator):
     lines = [separator.join(cells) for cells in (["name", "x", "y"], ["a", "1", "2"])]
-    layout = find_layout("table", sample_of(lines), Expected({"name", "x", "y"}.__contains__))
+    layout = find_layout("table", lines, Expected({"name", "x", "y"}.__contains__))
     assert layout.separator == (PADDED if separator == "  " else separator)
     return layout
 
@@ -46,7 +46,7 @@ def test_it_agrees_with_the_plain_reader_or_declines(separator):
         if grid:
             answered += 1
             try:
-                expected, numbers = ragged_columns(block, layout, [0, 1, 2])
+                expected, numbers = layout.columns(block, [0, 1, 2])
             except LineError:
                 pytest.fail(f"only the fast splitter accepts {block!r}")
             assert grid.lines.tolist() == numbers, block

@@ -11,8 +11,14 @@ import pyarrow as pa
 from repliscan.sumstats.columns import synonyms
 from repliscan.sumstats.columns.formats import GENERIC, Format
 from repliscan.sumstats.columns.id_columns import IdColumn, best_id, spare_id
-from repliscan.sumstats.columns.request import SITE_TERM, Request, no_such_term, own_term
-from repliscan.sumstats.columns.roles import EFFECT_ROLES, P_ROLES
+from repliscan.sumstats.columns.request import (
+    EFFECT_ROLES,
+    P_ROLES,
+    SITE_TERM,
+    Request,
+    no_such_term,
+    snp_term,
+)
 from repliscan.sumstats.columns.search import ColumnSearch, listed
 from repliscan.sumstats.columns.statistics import find_statistics, notice_ratios
 from repliscan.tabular.layout import Header, fold
@@ -82,7 +88,7 @@ class _Chooser(ColumnSearch):
         in_id = self.effect_in_id if has_alleles else None
         is_signed = self.format.states_effect_allele or bool(given.keys() & set(_ALLELE_ROLES))
         reading = Reading(self.format, self.found, ids, test, in_id, is_signed, ratio_detected)
-        return reading.with_id(self._own_id(ids)) if ids else reading
+        return reading.with_id(self._best_id(ids)) if ids else reading
 
     def _id_columns(self) -> list[IdColumn]:
         named = [[self.found["id"]]] if "id" in self.found else []
@@ -93,15 +99,17 @@ class _Chooser(ColumnSearch):
             IdColumn.of([row[k] for row in self.header.rows], k, tiers[k])
             for k in sorted(tiers, key=lambda k: (tiers[k], k))
         )
-        return [own for own in columns if not self._is_row_number(own)]
+        return [column for column in columns if not self._is_row_number(column)]
 
     def _is_row_number(self, column: IdColumn) -> bool:
         is_serial = fold(self.names[column.position]) in self.format.serial
         return is_serial and column.style == "number" and column.position != self.found.get("id")
 
-    def _own_id(self, ids: list[IdColumn]) -> IdColumn:
+    def _best_id(self, ids: list[IdColumn]) -> IdColumn:
         chosen = ids[0] if "id" in self.found else best_id(ids, [])
-        self.take("id", [own.position for own in ids if own is chosen or own.rivals(chosen)])
+        self.take(
+            "id", [column.position for column in ids if column is chosen or column.rivals(chosen)]
+        )
         return chosen
 
     def _find_alleles(self) -> None:
@@ -167,7 +175,7 @@ class _Chooser(ColumnSearch):
             return wanted
         if kind == "sites":
             return SITE_TERM
-        if chosen := self.format.own_term or own_term(terms):
+        if chosen := self.format.snp_term or snp_term(terms):
             return chosen
         is_unknown_column = self.format is GENERIC and "test" not in self.request.columns
         if not terms or (is_unknown_column and "INTERCEPT" not in terms):

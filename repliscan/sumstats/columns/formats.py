@@ -24,7 +24,7 @@ class Format:
     collapsed: str = ""  # the position of a row that stands for many rare variants
     serial: tuple[str, ...] = ()  # folded names of row numbers that pass for IDs
     terms: str = "model"  # the test column holds terms of a model, or "sites", or "traits"
-    own_term: str = ""  # the SNP's, where it is none of the usual ones
+    snp_term: str = ""  # the SNP's, where it is none of the usual ones
 
     def matches(self, header: Header) -> bool:
         def columns(choice: str) -> list[int]:
@@ -40,10 +40,10 @@ class Format:
 def spelled_as(name: str) -> list[Callable[[str], bool]]:
     """Tests of a column's name, the strictest first. A * stands for any text."""
     if "*" in name:
-        return [lambda own: fnmatchcase(own.lower(), name.lower())]
+        return [lambda column: fnmatchcase(column.lower(), name.lower())]
     if name[0] == "=":
         return [name[1:].__eq__]
-    return [name.__eq__, lambda own: fold(own) == fold(name)]
+    return [name.__eq__, lambda column: fold(column) == fold(name)]
 
 
 def _alleles(effect: str, other: str, **columns: str) -> dict[str, str]:
@@ -214,7 +214,7 @@ FORMATS = (
         "est Pval_Estimate",
         {"p": "Pval_Estimate", "beta": "est", "se": "se_c SE", "z": "Z_Estimate", "test": "rhs"},
         "GenomicSEM userGWAS and commonfactorGWAS",
-        own_term="SNP",
+        snp_term="SNP",
     ),
     Format(
         "rvtests",

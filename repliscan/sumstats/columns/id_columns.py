@@ -48,20 +48,20 @@ class IdColumn:
         return alike and bool(differing > np.count_nonzero(both) / 2)
 
 
-def best_id(own: Sequence[IdColumn], others: Sequence[Sequence[IdColumn]]) -> IdColumn:
+def best_id(columns: Sequence[IdColumn], others: Sequence[Sequence[IdColumn]]) -> IdColumn:
     """rsIDs win a tie, since they hold across genome builds. Then the better name does."""
 
     def merit(column: IdColumn) -> tuple[int, bool, bool]:
         met = sum(any(map(column.meets, theirs)) for theirs in others)
         return met, column.style == "rsid", column.style in ("site", "text")
 
-    return max(own, key=merit)
+    return max(columns, key=merit)
 
 
-def spare_id(own: Sequence[IdColumn], chosen: IdColumn) -> IdColumn | None:
+def spare_id(columns: Sequence[IdColumn], chosen: IdColumn) -> IdColumn | None:
     """The column to fall back on where the chosen one is empty, or lacks the site."""
     for style in ("site", "rsid"):
-        for column in own:
+        for column in columns:
             if column.style == style and column.position != chosen.position:
                 return column
     return None

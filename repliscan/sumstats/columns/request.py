@@ -1,4 +1,7 @@
-"""What the user said about one study."""
+"""What the user can say about one study: its columns, and which model term to keep.
+
+The options import this, so it loads no numpy.
+"""
 
 import re
 import shlex
@@ -6,6 +9,19 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from repliscan.errors import DataError
+
+ROLES = (
+    *("id", "chrom", "pos", "effect_allele", "other_allele", "beta", "odds_ratio", "se", "z"),
+    *("p", "neglog10p", "log10p", "lnp", "frequency", "maf", "n", "info", "test"),
+)
+P_ROLES = ("p", "neglog10p", "log10p", "lnp")
+EFFECT_ROLES = ("beta", "odds_ratio", "z")
+
+SITE_TERM = "the variant"  # rvtests names the SNP's term chrom:pos, and the others by covariate
+
+# The ways to code a genotype, in order of preference.
+_CODINGS = ("ADD", "TREND", "ALLELIC", "DOM", "REC", "HOM", "HET", "GENO_2DF", "GENO")
+_CODING_WITH_SUFFIX = re.compile(r"(ADD|DOM|REC)(-|x.)")  # ADD-CONDTL, ADD-WGR-FIRTH, ADDxAGE
 
 
 @dataclass(frozen=True)
@@ -28,24 +44,15 @@ class Request:
         return self.keeps_info or "info" in self.needs
 
 
-# Which rows hold the SNP's own test, where a file has a row for each term of the model.
-
-SITE_TERM = "the variant"  # rvtests names the SNP's term chrom:pos, and the others by covariate
-
-# The ways to code a genotype, in order of preference.
-_OWN = ("ADD", "TREND", "ALLELIC", "DOM", "REC", "HOM", "HET", "GENO_2DF", "GENO")
-_OWN_WITH_SUFFIX = re.compile(r"(ADD|DOM|REC)(-|x.)")  # ADD-CONDTL, ADD-WGR-FIRTH, ADDxAGE
-
-
-def own_term(terms: list[str]) -> str | None:
+def snp_term(terms: list[str]) -> str | None:
     """Never an intercept or a covariate."""
-    exact = (term for term in _OWN if term in terms)
-    return next(exact, None) or next(filter(_OWN_WITH_SUFFIX.match, terms), None)
+    exact = (term for term in _CODINGS if term in terms)
+    return next(exact, None) or next(filter(_CODING_WITH_SUFFIX.match, terms), None)
 
 
 def no_such_term(label: str, problem: str, terms: Iterable[str], scope: str) -> DataError:
     shown = [term[:40] for term in terms if term][:12]
-    example = shlex.quote(scope + (own_term(shown) or next(iter(shown), "NAME")))
+    example = shlex.quote(scope + (snp_term(shown) or next(iter(shown), "NAME")))
     return DataError(
         f"{label}: {problem}. Its tests include {', '.join(shown)}. "
         f"Choose one, as in --test {example}."

@@ -10,8 +10,7 @@ from repliscan.arrays import Floats
 from repliscan.errors import DataError
 from repliscan.sumstats.columns import synonyms
 from repliscan.sumstats.columns.formats import GENERIC, VCF, recognise, spelled_as
-from repliscan.sumstats.columns.request import Request
-from repliscan.sumstats.columns.roles import P_ROLES
+from repliscan.sumstats.columns.request import P_ROLES, Request
 from repliscan.sumstats.columns.synonyms import generic
 from repliscan.tabular.layout import Header, fold
 from repliscan.tabular.numbers import CellError, is_missing, to_floats
@@ -47,7 +46,7 @@ class ColumnSearch:
         self.found[role] = candidates[0]
 
     def named_by_user(self, role: str, name: str) -> int:
-        exact = [k for k, own in enumerate(self.names) if own == name]
+        exact = [k for k, other in enumerate(self.names) if other == name]
         if matches := exact or self.free(fold(name).__eq__, fold):
             self.take(role, matches)
             return matches[0]

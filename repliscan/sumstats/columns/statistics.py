@@ -9,8 +9,10 @@ from repliscan.arrays import Floats
 from repliscan.errors import DataError
 from repliscan.sumstats.columns import synonyms
 from repliscan.sumstats.columns.formats import VCF
-from repliscan.sumstats.columns.roles import EFFECT_ROLES, P_ROLES
+from repliscan.sumstats.columns.request import EFFECT_ROLES, P_ROLES
 from repliscan.sumstats.columns.search import ColumnSearch
+
+_ENOUGH = 20  # that betas would not all be positive by chance
 
 _VCF_FIXED_COLUMNS = 9
 
@@ -104,20 +106,18 @@ def _find_vcf_sample(search: ColumnSearch) -> None:
     search.found["vcf_sample"] = search.found.pop("p")
 
 
-# Tell a column of odds ratios from one of betas, whatever it is called.
-
-_ENOUGH = 20  # that betas would not all be positive by chance
-
-
 def are_ratios(effect: Floats, se: Floats, p: Floats) -> bool:
-    """`se` and `p` are NaN where unknown. Betas that were all turned positive are no ratios."""
+    """Tell odds ratios from betas, even from betas that were all turned positive.
+
+    `se` and `p` are NaN where unknown.
+    """
     known = ~np.isnan(effect)
     effect, se, p = effect[known], se[known], p[known]
     if not len(effect) or effect.min() < 0 or np.median(effect) == 0:
         return False
     rows = np.flatnonzero((effect > 0) & (se > 0) & (p > 1e-300) & (p <= 1))[:500]
     if len(rows) >= 3:
-        z = np.array([-NormalDist().inv_cdf(own / 2) for own in p[rows].tolist()])
+        z = np.array([-NormalDist().inv_cdf(value / 2) for value in p[rows].tolist()])
         as_beta, as_ratio = (
             np.median(np.abs(np.abs(values) / se[rows] - z) / (z + 1))
             for values in (effect[rows], np.log(effect[rows]))

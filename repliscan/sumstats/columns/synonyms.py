@@ -95,8 +95,8 @@ def may_be_of(frequency: str, allele: str) -> bool:
     """By their names. A MAF is of no one allele, and Freq1 is not that of Allele2."""
     if re.search("maf|minor", fold(frequency)):
         return False
-    named, own = _ONE_OF_A_PAIR.search(fold(frequency)), _ONE_OF_A_PAIR.search(fold(allele))
-    return not (named and own) or named.groups() == own.groups()
+    of_frequency, of_allele = (_ONE_OF_A_PAIR.search(fold(name)) for name in (frequency, allele))
+    return not (of_frequency and of_allele) or of_frequency.groups() == of_allele.groups()
 
 
 def is_log_ratio(name: str) -> bool:

@@ -16,8 +16,8 @@ from repliscan.genome.lexicon import Lexicon
 from repliscan.sumstats.columns.request import Request, no_such_term
 from repliscan.sumstats.columns.statistics import are_ratios
 from repliscan.sumstats.decimals import Decimals, widen
-from repliscan.sumstats.read.batch import Batch
 from repliscan.sumstats.read.inputs import Input
+from repliscan.sumstats.read.rows import Batch
 from repliscan.sumstats.study import DECIMAL_FIELDS, LOST, Study
 
 # Codes start as bytes, and are widened when a larger one turns up.
@@ -51,8 +51,10 @@ class StudyBuilder:
             self._capacity = max(2 * rows.stop, int(1.2 * expected_rows))
             for name, old in self._arrays.items():
                 self._place(name, old[: self.length])
-        for name in batch.arrays.keys() | self._arrays.keys() if rows.stop > rows.start else ():
-            self._store(name, rows, batch.arrays.get(name))
+        if rows.stop > rows.start:
+            for name in batch.arrays.keys() | self._arrays.keys():
+                store = self._store_plain if name in _FIELDS else self._store_decimals
+                store(name, rows, batch.arrays.get(name))
         self._id_text.append(batch.id_text)
         self._lost += [batch.lost] if batch.lost else []
         self._dropped += batch.dropped
@@ -90,16 +92,18 @@ class StudyBuilder:
         self._arrays[name] = np.zeros(self._capacity, values.dtype)
         self._arrays[name][: len(values)] = values
 
-    def _store(self, name: str, rows: slice, values: NDArray[Any] | None) -> None:
-        if name in _FIELDS:
-            if name not in self._arrays:
-                self._place(name, np.zeros(0, _FIELDS[name]))
-            if values is not None:
-                own = self._arrays[name]
-                if values.itemsize > own.itemsize and values.max() > np.iinfo(own.dtype).max:
-                    self._place(name, own[: rows.start].astype(_code_type(int(values.max()))))
-                self._arrays[name][rows] = values
+    def _store_plain(self, name: str, rows: slice, values: NDArray[Any] | None) -> None:
+        if name not in self._arrays:
+            self._place(name, np.zeros(0, _FIELDS[name]))
+        if values is None:
             return
+        stored = self._arrays[name]
+        if values.itemsize > stored.itemsize and values.max() > np.iinfo(stored.dtype).max:
+            wider = np.uint16 if values.max() <= np.iinfo(np.uint16).max else np.int32
+            self._place(name, stored[: rows.start].astype(wider))
+        self._arrays[name][rows] = values
+
+    def _store_decimals(self, name: str, rows: slice, values: NDArray[Any] | None) -> None:
         if name not in self._arrays:
             self._place(name, Decimals.absent(rows.start).rough)
         if values is not None and values.dtype != self._arrays[name].dtype:
@@ -125,10 +129,6 @@ class StudyBuilder:
             is_rounded = decimals and np.count_nonzero(p < last_place * 0.99) == len(zeros)
             p[zeros] = last_place / 2 if is_rounded else _UNDERFLOWED_LOG10_P
             self._notes["p_zero_floored"] += len(zeros)
-
-
-def _code_type(largest: int) -> type:
-    return np.uint16 if largest < 1 << 16 else np.int32
 
 
 def no_usable_rows(path: str, dropped: dict[str, int]) -> DataError:
@@ -174,10 +174,8 @@ def _without_serial_ids(study: Study, request: Request) -> Study:
 
 def _without_ratios_as_betas(study: Study, request: Request) -> Study:
     """For a column that the user named, or whose first rows did not give it away."""
-    rows, column = (
-        slice(None, None, len(study) // _SAMPLE + 1),
-        study.provenance.columns.get("beta"),
-    )
+    rows = slice(None, None, len(study) // _SAMPLE + 1)
+    column = study.provenance.columns.get("beta")
     if not column or not are_ratios(study.effect[rows], study.se[rows], study.p[rows]):
         return study
     if (study.effect.rough < 0).any():

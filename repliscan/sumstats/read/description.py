@@ -1,13 +1,16 @@
-"""How a table is read, in the words that the summary shows."""
+"""A study's provenance: how its table is read, and what its header and its sidecar state."""
 
+import os
+import re
 from contextlib import suppress
+from dataclasses import dataclass
 
+from repliscan.errors import DataError
+from repliscan.genome.builds import build_named_in, vcf_build
 from repliscan.sumstats.columns import synonyms
 from repliscan.sumstats.columns.choice import Reading
 from repliscan.sumstats.columns.formats import VCF
-from repliscan.sumstats.columns.request import Request
-from repliscan.sumstats.columns.roles import ROLES
-from repliscan.sumstats.metadata import Sidecar, build_named_in, vcf_build
+from repliscan.sumstats.columns.request import ROLES, Request
 from repliscan.sumstats.read.embedded import VCF_KEYS
 from repliscan.sumstats.study import Provenance
 from repliscan.tabular.layout import Header
@@ -28,12 +31,43 @@ _DERIVED = (
 )
 
 
+@dataclass(frozen=True)
+class Sidecar:
+    """GWAS-SSF's FILE-meta.yaml."""
+
+    build: str | None = None
+    zero_based: bool = False
+
+
+def read_sidecar(path: str) -> Sidecar:
+    """It is still found after the table was compressed or decompressed."""
+    stems = (path, path + ".gz", re.sub(r"\.(b?gz|zst|bz2|xz)$", "", path))
+    found = next(filter(os.path.isfile, (stem + "-meta.yaml" for stem in stems)), None)
+    if not found:
+        return Sidecar()
+    import yaml
+
+    try:
+        with open(found, "rb") as file:
+            fields = yaml.load(file, yaml.BaseLoader) or {}  # every value stays text
+        stated = {key.lower().replace("_", ""): str(value) for key, value in fields.items()}
+    except (OSError, yaml.YAMLError, AttributeError, RecursionError) as error:
+        cause = " ".join(str(error).split())[:150]
+        raise DataError(f"{found} is not GWAS-SSF metadata ({cause}). Mend or move it.") from None
+    system, assembly = stated.get("coordinatesystem", ""), stated.get("genomeassembly", "")
+    if not re.fullmatch(r"(?i)([01]([-_ ]?based)?|na|nr|null|~)?", system):
+        raise DataError(f"{found}: coordinate_system is {system[:40]!r}. Write 0-based or 1-based.")
+    return Sidecar(build_named_in(assembly), system.startswith("0"))
+
+
 def describe(table: Table, reading: Reading, request: Request, sidecar: Sidecar) -> Provenance:
     header, columns = table.header, _columns(table.header, reading)
     dialect = [table.dialect]
-    dialect += ["decimal comma"] * (table.decimal == "," and reading.format is not VCF)
-    dialect += ["0-based"] * sidecar.zero_based
-    ids = [row[own.position] for own in reading.ids for row in header.rows[:1]]
+    if table.decimal == "," and reading.format is not VCF:
+        dialect.append("decimal comma")
+    if sidecar.zero_based:
+        dialect.append("0-based")
+    ids = [row[column.position] for column in reading.ids for row in header.rows[:1]]
     gives_sites = columns.get("pos") or next((cell for cell in ids if cell[-4:-2] == "_b"), "")
     frequency, allele = columns.get("frequency"), columns.get("effect_allele")
     return Provenance(
@@ -65,7 +99,7 @@ def column_names(header: Header, reading: Reading) -> dict[str, str]:
 def _columns(header: Header, reading: Reading) -> dict[str, str]:
     names = column_names(header, reading)
     shown = {role: name for role, name in names.items() if role in ROLES}
-    holders = (header.names[own.position] for own in reading.ids if own.has_alleles)
+    holders = (header.names[column.position] for column in reading.ids if column.has_alleles)
     holder = names.get("alleles") or next(holders, "")
     if reading.effect_in_id and holder and "effect_allele" not in shown:
         other = "REF" if reading.effect_in_id == "ALT" else "ALT"

@@ -17,12 +17,9 @@ from repliscan.genome.lexicon import Lexicon
 from repliscan.sumstats.columns.choice import OPTIONAL_ROLES, Reading, choose_columns
 from repliscan.sumstats.columns.formats import VCF
 from repliscan.sumstats.columns.id_columns import IdColumn, best_id
-from repliscan.sumstats.columns.request import Request
-from repliscan.sumstats.columns.roles import EFFECT_ROLES
-from repliscan.sumstats.metadata import Sidecar
-from repliscan.sumstats.read.batch import Batch
-from repliscan.sumstats.read.description import column_names, describe
-from repliscan.sumstats.read.rows import RowReader
+from repliscan.sumstats.columns.request import EFFECT_ROLES, Request
+from repliscan.sumstats.read.description import Sidecar, column_names, describe
+from repliscan.sumstats.read.rows import Batch, RowReader
 from repliscan.sumstats.study import Provenance, Study
 from repliscan.tabular.layout import fold
 from repliscan.tabular.table import Table
@@ -117,8 +114,8 @@ class TableInput(Input):
         if names == theirs or (len(names) == len(theirs) and not self._table.header.named):
             return position
         name = theirs[position]
-        same = [k for k, own in enumerate(names) if own == name]
-        same = same or [k for k, own in enumerate(names) if fold(own) == fold(name)]
+        same = [k for k, other in enumerate(names) if other == name]
+        same = same or [k for k, other in enumerate(names) if fold(other) == fold(name)]
         if not same and role in (*OPTIONAL_ROLES, "spare_id"):
             return None
         if len(same) != 1:
@@ -140,14 +137,12 @@ class TableInput(Input):
         return Caution("effect_scale", message)
 
 
-# One study in several files, usually one for each chromosome.
-
 # From a path, what closes it, and the first part if this is a later one.
 Opener = Callable[[str, ExitStack, Input | None], Input]
 
 
 class PartedInput(Input):
-    """Later files are opened as their turn comes, since there may be thousands."""
+    """One study in several files. Each is opened as its turn comes, as there may be thousands."""
 
     def __init__(self, pattern: str, paths: list[str], open_part: Opener, files: ExitStack) -> None:
         self.paths, self._pattern, self._open, self._files = paths, pattern, open_part, files
@@ -165,13 +160,13 @@ class PartedInput(Input):
     def jobs(self) -> Iterator[Job]:
         yield from self._first.jobs()
         for path, size in zip(self.paths[1:], self._sizes[1:], strict=True):
-            own = self._files.enter_context(ExitStack())
-            self._current = self._open(path, own, self._first)
+            part_files = self._files.enter_context(ExitStack())
+            self._current = self._open(path, part_files, self._first)
             self._bytes_before, self._size = self._bytes_before + self._size, size
             self.place = self._current.place
             yield from self._current.jobs()
             if isinstance(self._current, TableInput):  # its jobs hold their rows already
-                own.close()
+                part_files.close()
 
     def share_read(self) -> float | None:
         done = self._bytes_before + self._size * (self._current.share_read() or 0)
@@ -179,7 +174,8 @@ class PartedInput(Input):
 
     def _describe(self) -> None:
         first = self._first.provenance
-        dialect = f"{first.dialect}, {len(self.paths):,} file{'s' * (len(self.paths) > 1)}"
+        noun = "files" if len(self.paths) > 1 else "file"
+        dialect = f"{first.dialect}, {len(self.paths):,} {noun}"
         self.provenance = replace(first, path=self._pattern, size=sum(self._sizes), dialect=dialect)
 
 
@@ -188,16 +184,17 @@ def missing_chromosomes(study: Study, paths: list[str]) -> Caution | None:
     if study.has_positions:
         names = study.lexicon.chromosomes.names
         counts = (np.bincount(study.chrom[part]) for part in slices(len(study)))
-        present = {names[code] for own in counts for code in np.flatnonzero(own)}
+        present = {names[code] for count in counts for code in np.flatnonzero(count)}
     else:
         numbers = [re.findall(r"0*(\d+)", path) for path in paths]
-        varying = (set(own) for own in zip_longest(*numbers) if len(set(own)) > 1)
+        varying = (set(at_place) for at_place in zip_longest(*numbers) if len(set(at_place)) > 1)
         present = next(varying, set())
     autosomes = map(str, range(1, study.lexicon.autosomes + 1))
     if not present or not (missing := [name for name in autosomes if name not in present]):
         return None
+    noun = "chromosomes" if len(missing) > 1 else "chromosome"
     message = (
-        f"{study.provenance.path} has nothing on chromosome{'s' * (len(missing) > 1)} "
+        f"{study.provenance.path} has nothing on {noun} "
         f"{', '.join(missing)}. Check that every file was written, and that the pattern matches it."
     )
     return Caution("chromosome_missing", message)

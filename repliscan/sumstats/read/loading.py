@@ -14,9 +14,8 @@ from repliscan.errors import DataError, RepliscanError, UsageError
 from repliscan.genome.lexicon import AS_WRITTEN, Lexicon
 from repliscan.sumstats.columns.request import Request
 from repliscan.sumstats.columns.synonyms import is_id, is_known
-from repliscan.sumstats.metadata import Sidecar, read_sidecar
-from repliscan.sumstats.read.batch import Batch
 from repliscan.sumstats.read.builder import StudyBuilder, no_usable_rows
+from repliscan.sumstats.read.description import Sidecar, read_sidecar
 from repliscan.sumstats.read.inputs import (
     Input,
     PartedInput,
@@ -25,6 +24,7 @@ from repliscan.sumstats.read.inputs import (
     missing_chromosomes,
 )
 from repliscan.sumstats.read.prepared import PreparedInput, is_prepared
+from repliscan.sumstats.read.rows import Batch
 from repliscan.sumstats.read.species import settle_species
 from repliscan.sumstats.study import Study
 from repliscan.tabular.frames import frame_table, open_parquet, parquet_table
@@ -59,30 +59,32 @@ def open_input(study: StudyLike, name: str, request: Request, files: ExitStack) 
 
 
 def _open_file(request: Request, path: str, files: ExitStack, first: Input | None) -> Input:
+    """`first` is the first file of the study, if this is a later one."""
     source = files.enter_context(Source(path))
-    table: Table | None
-    if source.head.startswith(b"PAR1"):
-        file = open_parquet(source)
-        table = None if is_prepared(file) else parquet_table(source, file)
+    if not source.head.startswith(b"PAR1"):
+        table: Table = TextTable(source, _expected(request))
+    elif is_prepared(file := open_parquet(source)):
+        prepared = PreparedInput(source, file, request)
+        if first and not prepared.is_like(first):
+            raise _unlike(path, first)
+        return prepared
     else:
-        given = {fold(name) for name in request.columns.values() if not name.isdecimal()}
-        table = TextTable(source, Expected(lambda own: is_known(own) or fold(own) in given, is_id))
-    if table and (first is None or isinstance(first, TableInput)):
-        return TableInput(table, request, read_sidecar(path), first)
-    if request.columns:
-        raise DataError(
-            f"{source.label} is prepared, so its columns are fixed. Give --column to "
-            "`repliscan prepare`, or limit it to another study with STUDY:ROLE=COLUMN."
-        )
-    prepared = None if table else PreparedInput(source, file, request)
-    if not prepared or (
-        first and not (isinstance(first, PreparedInput) and prepared.is_like(first))
-    ):
-        raise DataError(
-            f"{path} and {first and first.place.label} were not prepared alike, so they cannot be "
-            "one study. Prepare the pattern as a whole."
-        )
-    return prepared
+        table = parquet_table(source, file)
+    if first is not None and not isinstance(first, TableInput):
+        raise _unlike(path, first)
+    return TableInput(table, request, read_sidecar(path), first)
+
+
+def _expected(request: Request) -> Expected:
+    given = {fold(name) for name in request.columns.values() if not name.isdecimal()}
+    return Expected(lambda name: is_known(name) or fold(name) in given, is_id=is_id)
+
+
+def _unlike(path: str, first: Input) -> DataError:
+    return DataError(
+        f"{path} and {first.place.label} were not prepared alike, so they cannot be one study. "
+        "Prepare the pattern as a whole."
+    )
 
 
 def load_studies(

@@ -14,20 +14,20 @@ from numpy.typing import NDArray
 
 from repliscan.arrays import slices
 from repliscan.errors import Caution, DataError
+from repliscan.genome.builds import build_named_in
 from repliscan.genome.identifiers import KEY_VERSION, TEXT, read_identifiers
 from repliscan.genome.lexicon import HUMAN_AUTOSOMES, Lexicon
 from repliscan.sumstats.columns.id_columns import IdColumn
 from repliscan.sumstats.columns.request import Request
 from repliscan.sumstats.decimals import Decimals, narrowed
-from repliscan.sumstats.metadata import build_named_in
 from repliscan.sumstats.pvalues import SMALLEST_PLAIN_P, unpack_neglog10, unpack_p
-from repliscan.sumstats.read.batch import Batch
 from repliscan.sumstats.read.inputs import Input, Job, Place
+from repliscan.sumstats.read.rows import Batch
 from repliscan.sumstats.study import LOST, Provenance, Study
 from repliscan.tabular.frames import reading_parquet
-from repliscan.tabular.layout import SAMPLE_LINES
 from repliscan.tabular.source import Source
 from repliscan.tabular.spans import no_text
+from repliscan.tabular.table import SAMPLE_LINES
 from repliscan.threads import map_ahead, worker_pool
 from repliscan.version import FORMAT_VERSION, __version__
 
@@ -86,7 +86,9 @@ def write_prepared(study: Study, sink: IO[bytes], threads: int = 1) -> None:
         "key_version": KEY_VERSION,
         "spelled_ids": study.id_text.null_count < len(study),
         "lost": study.lost.to_pydict(),
-        "cautions": [asdict(own) for own in study.cautions if own.code in _LASTING_CAUTIONS],
+        "cautions": [
+            asdict(caution) for caution in study.cautions if caution.code in _LASTING_CAUTIONS
+        ],
     }
     metadata = {
         "format_version": str(FORMAT_VERSION),
@@ -142,6 +144,11 @@ def _columns(study: Study, part: slice) -> list[pa.Array]:
 
 class PreparedInput(Input):
     def __init__(self, source: Source, file: pq.ParquetFile, request: Request) -> None:
+        if request.columns:
+            raise DataError(
+                f"{source.label} is prepared, so its columns are fixed. Give --column to "
+                "`repliscan prepare`, or limit it to another study with STUDY:ROLE=COLUMN."
+            )
         metadata = file.schema_arrow.metadata
         if (version := metadata.get(b"format_version", b"?").decode()) != str(FORMAT_VERSION):
             raise DataError(
@@ -156,17 +163,19 @@ class PreparedInput(Input):
         stored = self._record["provenance"]
         if "autosomes" not in stored:
             stored |= _of_early_record(stored["columns"])
-        known = {own.name: stored[own.name] for own in fields(Provenance) if own.name in stored}
+        known = {
+            field.name: stored[field.name] for field in fields(Provenance) if field.name in stored
+        }
         self.provenance = replace(
             Provenance(**known), path=source.label, size=source.size, dialect="prepared"
         )
-        self.cautions = [Caution(**own) for own in self._record.get("cautions", [])]
+        self.cautions = [Caution(**caution) for caution in self._record.get("cautions", [])]
         with reading_parquet(source.label):
             first = next(file.iter_batches(SAMPLE_LINES, columns=["snp"], use_threads=False), None)
         ids = first["snp"].fill_null("").to_pylist() if first and "id" in stored["columns"] else []
         self.ids = [IdColumn.of(ids)]
 
-    def is_like(self, other: "PreparedInput") -> bool:
+    def is_like(self, other: Input) -> bool:
         ours, theirs = self.provenance, other.provenance
         aside: dict[str, Any] = {"path": "", "size": None, "numbered_sex": False}
         return replace(ours, **aside) == replace(theirs, **aside)

@@ -42,7 +42,9 @@ class Columns:
             return parse(cells, self.decimal)
         except CellError as error:
             value = str(as_arrow(cells)[int(error.row)].as_py())[:60]
-            problem = error.problem.replace("=COLUMN", "=" + shlex.quote(name), 2 * (role != "pos"))
+            problem = error.problem
+            if role != "pos":  # there the remedy is another column, not another role
+                problem = problem.replace("=COLUMN", "=" + shlex.quote(name))
             raise LineError(int(error.row), f"column {name} has {value!r}, {problem}") from None
 
 
@@ -65,9 +67,9 @@ def read_statistics(
         if role not in columns:
             return None
         notes = None if role == "frequency" or kind in strict else columns.notes
-        own = columns.read(role, partial(_measure, is_count=kind == "n", notes=notes))
-        inside = (own >= 0) & (own <= high)
-        return own if inside.all() else np.where(inside, own, np.nan)
+        measured = columns.read(role, partial(_measure, is_count=kind == "n", notes=notes))
+        inside = (measured >= 0) & (measured <= high)
+        return measured if inside.all() else np.where(inside, measured, np.nan)
 
     fields["allele_frequency"] = bounded("frequency" if "frequency" in columns else "maf", 1, "maf")
     fields["info"] = bounded("info", 1e3, "info")

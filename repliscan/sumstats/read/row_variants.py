@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from repliscan.arrays import Ints
 from repliscan.genome.identifiers import SITE, TEXT, Identifiers, SiteIds, read_identifiers
 from repliscan.genome.lexicon import Lexicon
+from repliscan.genome.sites import LAST_POSITION
 from repliscan.sumstats.read.row_statistics import Columns
 from repliscan.tabular.numbers import CellError, as_text, to_floats
 from repliscan.tabular.spans import Cells, Spans, as_arrow, no_text
@@ -118,7 +119,7 @@ def _positions(cells: Cells, decimal: str) -> Ints:
     if isinstance(cells, Spans) and (plain := cells.parse(pa.uint32())) is not None:
         return plain
     values = np.fmax(to_floats(cells, decimal, whole=True), 0)
-    positions = np.minimum(values, 2**32 - 1).astype(np.uint32)
+    positions = np.minimum(values, LAST_POSITION).astype(np.uint32)
     if (wrong := positions != values).any():
         problem = (
             "which is not a base-pair position. Name the right column with --column pos=COLUMN."

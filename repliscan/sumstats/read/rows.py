@@ -1,17 +1,18 @@
 """From a piece of a table to a Batch: choose the rows, read them, and count what is dropped."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from repliscan.arrays import Bools
 from repliscan.genome.lexicon import Lexicon
 from repliscan.sumstats.columns.choice import Reading
 from repliscan.sumstats.columns.request import SITE_TERM, Request
-from repliscan.sumstats.read.batch import Batch
 from repliscan.sumstats.read.embedded import unpack_htp, unpack_vcf
 from repliscan.sumstats.read.row_statistics import Columns, read_statistics
 from repliscan.sumstats.read.row_variants import Variants
@@ -21,6 +22,19 @@ from repliscan.tabular.spans import Cells, Spans, as_arrow, dictionary_of, is_tr
 from repliscan.tabular.table import Piece
 
 _TERMS_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows of a study, as compact arrays."""
+
+    arrays: dict[str, NDArray[Any]]  # those fields of Study that the rows fill
+    id_text: pa.Array
+    lines: int  # how much of the input it stands for
+    dropped: Counter[str] = field(default_factory=Counter)
+    notes: Counter[str] = field(default_factory=Counter)
+    terms: tuple[str, ...] = ()  # some values of the test column
+    lost: pa.Table | None = None  # see study.LOST
 
 
 @dataclass(frozen=True)
@@ -40,7 +54,7 @@ class RowReader:
         """A fault is raised as a LineError that counts the piece's rows."""
         cells = {role: piece.columns[k] for role, k in self.positions.items()}
         dropped: Counter[str] = Counter()
-        terms, keep = self._own_test(cells)
+        terms, keep = self._rows_of_test(cells)
         dropped["other_test"] = int(np.count_nonzero(~keep))
         if (mark := self.reading.format.collapsed) and "pos" in cells:
             is_variant = ~Spans.of(as_text(cells["pos"])).equals(mark)
@@ -49,7 +63,7 @@ class RowReader:
         if not (dropped := +dropped):
             return self._batch(cells, piece, lexicon, dropped, terms)
         rows = np.flatnonzero(keep)
-        cells = {role: own.take(rows) for role, own in cells.items()}
+        cells = {role: column.take(rows) for role, column in cells.items()}
         try:
             return self._batch(cells, piece, lexicon, dropped, terms)
         except LineError as error:
@@ -58,7 +72,7 @@ class RowReader:
     def _is_wanted(self, role: str) -> bool:
         return role != "info" or self.request.reads_info
 
-    def _own_test(self, cells: dict[str, Cells]) -> tuple[tuple[str, ...], Bools]:
+    def _rows_of_test(self, cells: dict[str, Cells]) -> tuple[tuple[str, ...], Bools]:
         length, wanted = len(next(iter(cells.values()))), self.reading.test
         if "test" not in cells:
             return (), np.ones(length, bool)
@@ -66,12 +80,12 @@ class RowReader:
         if wanted == SITE_TERM:
             is_site = pc.match_substring_regex(as_arrow(column), r"^\s*[\w.-]+:\d+\s*$")
             return (), is_true(is_site.fill_null(False)).copy()
-        if wanted and length and (is_own := Spans.of(column).equals(wanted)).all():
-            return (wanted,), is_own
+        if wanted and length and (matches := Spans.of(column).equals(wanted)).all():
+            return (wanted,), matches
         spellings, index = dictionary_of(column)
         terms = [spelling.strip() for spelling in spellings]
-        own = [not wanted or term.casefold() == wanted.casefold() for term in terms]
-        return tuple(filter(None, terms))[:_TERMS_SHOWN], np.array(own, bool).take(index)
+        is_chosen = [not wanted or term.casefold() == wanted.casefold() for term in terms]
+        return tuple(filter(None, terms))[:_TERMS_SHOWN], np.array(is_chosen, bool).take(index)
 
     def _batch(
         self,
@@ -109,4 +123,4 @@ class RowReader:
             cells = unpack_vcf(cells, self._is_wanted)
         elif "htp_info" in cells:
             cells = unpack_htp(cells, self.request.columns)
-        return {role: own for role, own in cells.items() if self._is_wanted(role)}
+        return {role: column for role, column in cells.items() if self._is_wanted(role)}

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from repliscan.arrays import Bools
+from repliscan.arrays import Bools, Keys
 from repliscan.errors import Caution, DataError
 from repliscan.genome.identifiers import site_keys
 from repliscan.genome.lexicon import HUMAN_AUTOSOMES, MAX_AUTOSOMES, chromosome_name
+from repliscan.genome.sites import LAST_POSITION
 from repliscan.sumstats.study import Study
 
 _LONGEST_MT = 20_000
@@ -83,10 +84,9 @@ def _respelled(study: Study, autosomes: int) -> Study:
         number = str(autosomes + after)
         if number not in chromosomes.names:
             continue
-        may_be_x = after == 3 and source.third_extra != "MT"
-        least_x = (0 if source.third_extra == "X" else _LONGEST_MT) if may_be_x else 1 << 32
-        names = [chromosome_name(number, autosomes), "X", number]
-        codes = np.array([chromosomes.code(name) for name in names[:2]])
+        least_x = _least_position_on_x(after, source.third_extra)
+        names = [chromosome_name(number, autosomes), "X"]
+        codes = np.array([chromosomes.code(name) for name in names])
 
         rows = np.flatnonzero(_rows_on(study, number))
         if codes.max() > np.iinfo(study.chrom.dtype).max:
@@ -95,13 +95,24 @@ def _respelled(study: Study, autosomes: int) -> Study:
         numbered |= len(rows) > 0
         if after == 4 and (study.pos[rows] > _LONGEST_MT).any():
             study = study.warned(_too_long_for_mt(study, number))
-
-        first = site_keys(names, np.array([2]), np.array([1]))[0]
-        rows = np.flatnonzero((study.key >= first) & (study.key < first + np.uint64(2**32 - 1)))
-        pos = study.key[rows] - first + np.uint64(1)
-        study.key[rows] = site_keys(names, (pos >= least_x).astype(np.intp), pos)
+        _respell_keys(study.key, number, names, least_x)
     numbered = numbered or source.numbered_sex
     return replace(study, provenance=replace(source, autosomes=autosomes, numbered_sex=numbered))
+
+
+def _least_position_on_x(after: int, third_extra: str) -> int:
+    """The third number after the autosomes is pseudoautosomal X to some tools, and MT to others."""
+    if after != 3 or third_extra == "MT":
+        return LAST_POSITION + 1
+    return 0 if third_extra == "X" else _LONGEST_MT
+
+
+def _respell_keys(keys: Keys, number: str, names: list[str], least_x: int) -> None:
+    """Those of the chr:pos IDs on chromosome `number`."""
+    first = site_keys([number], np.array([0]), np.array([1]))[0]
+    rows = np.flatnonzero((keys >= first) & (keys < first + np.uint64(LAST_POSITION)))
+    pos = keys[rows] - first + np.uint64(1)
+    keys[rows] = site_keys(names, (pos >= least_x).astype(np.intp), pos)
 
 
 def _too_dense_for_y(study: Study) -> Caution | None:
