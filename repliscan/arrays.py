@@ -31,3 +31,8 @@ def look_up(table: NDArray[Any], index: Ints) -> NDArray[Any]:
     for part in slices(len(index), 1 << 15):
         table.take(index[part], out=values[part], mode="clip")
     return values
+
+
+def columns_of(matrix: NDArray[Any], keep: Bools) -> NDArray[Any]:
+    """matrix[:, keep], with each row still contiguous."""
+    return np.array([row[keep] for row in matrix])

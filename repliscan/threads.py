@@ -66,8 +66,8 @@ def _cgroup_folders(process: Path) -> Iterator[tuple[Path, tuple[str, ...]]]:
             else:
                 continue
             # A container mounts its own group as the top.
-            own = Path(group).relative_to(root) if Path(group).is_relative_to(root) else Path()
-            yield from ((point / folder, files) for folder in (own, *own.parents))
+            ours = Path(group).relative_to(root) if Path(group).is_relative_to(root) else Path()
+            yield from ((point / folder, files) for folder in (ours, *ours.parents))
 
 
 def cap_before_import(threads: int) -> None:

@@ -108,8 +108,8 @@ def _signals_raising() -> Iterator[None]:
     """Only the first signal raises: one sent to a supervised process group arrives twice."""
 
     def handler(number: int, frame: object) -> NoReturn:
-        for own in previous:
-            signal.signal(own, lambda number, frame: None)
+        for heeded_number in previous:
+            signal.signal(heeded_number, lambda number, frame: None)
         raise KeyboardInterrupt if number == signal.SIGINT else _Terminated
 
     heeded = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]

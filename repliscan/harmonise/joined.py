@@ -1,4 +1,4 @@
-"""The variants that the studies share."""
+"""The variants that the studies share, with their aligned effects and their sites."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,16 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from repliscan.arrays import Floats, Ints, look_up, slices
+from repliscan.arrays import Floats, Ints, slices
 from repliscan.errors import Caution
 from repliscan.genome.intervals import IntervalIndex
 from repliscan.genome.lexicon import HUMAN_AUTOSOMES, Lexicon
-from repliscan.genome.sites import CHROMOSOME_SHIFT, position_of
+from repliscan.genome.sites import chromosome_of, linear, position_of
 from repliscan.harmonise.matching import ABSENT
 from repliscan.side_files.described import SideFile
 from repliscan.sumstats.study import GENOME_WIDE, Study
 
 Selection = Ints | slice
+
+_EXTENDED_MHC = 25_000_000, 34_000_000  # on chromosome 6; it covers GRCh37 and GRCh38
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,9 @@ class Joined:
 
     def frequencies(self, j: int, which: Selection) -> Floats:
         """Of the reported effect allele; NaN where it is unknown, or cannot be aligned."""
-        own, turns = self.studies[j].effect_frequency(self.rows[j, which]), self.turns[j, which]
+        given, turns = self.studies[j].effect_frequency(self.rows[j, which]), self.turns[j, which]
         # Rounding spares 1 - 0.9 its 0.09999999999999998.
-        return np.where(turns > 0, own, np.where(turns < 0, np.round(1 - own, 14), np.nan))
+        return np.where(turns > 0, given, np.where(turns < 0, np.round(1 - given, 14), np.nan))
 
     def sample_sizes(self, j: int, which: Selection) -> Floats:
         return self.values(j, "n", which)
@@ -115,19 +117,18 @@ class Joined:
 
     def signs(self, which: Selection = slice(None)) -> Ints:
         """(variants, studies) of aligned signs, with 0 for unknown."""
-        rows, signs = self.rows[:, which], self.turns[:, which].copy()
-        for study, own, aligned in zip(self.studies, rows, signs, strict=True):
-            if len(own) > len(study) // 8:  # bytes are quicker to gather than doubles
-                aligned *= look_up(_signs(study.effect.rough), own)
-            else:
-                aligned *= _signs(study.effect.rough[own])
+        signs = self.turns[:, which].copy()
+        for study, rows, aligned in zip(self.studies, self.rows[:, which], signs, strict=True):
+            for part in slices(len(rows)):
+                effects = study.effect.rough.take(rows[part])
+                aligned[part] *= np.subtract(effects > 0, effects < 0, dtype=np.int8)
         return signs.T
 
     def alleles(self, field: str, which: Ints) -> pa.Array:
         codes = np.zeros(len(which), np.int32)
         for j, study in enumerate(self.studies):
-            own = (self.reference[which] == j) & (self.rows[j, which] != ABSENT)
-            codes[own] = getattr(study, field)[self.rows[j, which[own]]]
+            is_reference = (self.reference[which] == j) & (self.rows[j, which] != ABSENT)
+            codes[is_reference] = getattr(study, field)[self.rows[j, which[is_reference]]]
         return self.lexicon.alleles.decode(codes)
 
     def ids(self, which: Ints) -> pa.Array:
@@ -141,24 +142,16 @@ class Joined:
         return ids
 
 
-def _signs(effects: Floats) -> Ints:
-    signs = np.empty(len(effects), np.int8)
-    for part in slices(len(effects)):
-        np.subtract(effects[part] > 0, effects[part] < 0, out=signs[part], dtype=np.int8)
-    return signs
-
-
-# The joined variants' places as single numbers, in the order of the genome.
-
-_EXTENDED_MHC = 25_000_000, 34_000_000  # on chromosome 6; it covers GRCh37 and GRCh38
-
-
 class SiteScale:
-    """Chromosome codes depend on the timing of threads. These numbers do not."""
+    """The variants' sites in the order of the genome.
+
+    Chromosome codes depend on the timing of threads. These numbers do not.
+    """
 
     def __init__(self, joined: Joined) -> None:
         self._joined, self._names = joined, list(joined.lexicon.chromosomes.names)
-        self._origins = joined.lexicon.chromosome_ranks() + 1 << CHROMOSOME_SHIFT
+        ranks = joined.lexicon.chromosome_ranks()
+        self._origins = linear(ranks + 1, np.zeros_like(ranks))
         self._origins[0] = 0
 
     def of_variants(self) -> Ints:
@@ -171,11 +164,11 @@ class SiteScale:
 
     def of_intervals(self, index: IntervalIndex) -> tuple[Ints, Ints]:
         """The first and last sites of those on the studies' chromosomes, sorted."""
-        codes = index.starts >> CHROMOSOME_SHIFT
+        codes = chromosome_of(index.starts)
         known = (codes > 0) & (codes < len(self._origins))
         starts, ends = (
-            self._origins[codes[known]] + position_of(own[known])
-            for own in (index.starts, index.ends)
+            self._origins[codes[known]] + position_of(bounds[known])
+            for bounds in (index.starts, index.ends)
         )
         return np.sort(starts), np.sort(ends)
 

@@ -29,7 +29,7 @@ class SortedKeys:
     @classmethod
     def of_each(cls, key_sets: list[Keys], threads: int) -> list["SortedKeys"]:
         row_bits = max(map(len, key_sets)).bit_length()
-        have_room = all(int(keys.max(initial=0)) >> (64 - row_bits) == 0 for keys in key_sets)
+        have_room = all(int(keys.max(initial=0)).bit_length() + row_bits <= 64 for keys in key_sets)
         return map_threads(lambda keys: cls.of(keys, row_bits, have_room), key_sets, threads)
 
     @classmethod
@@ -47,7 +47,9 @@ class SortedKeys:
 
     def heads(self, keys: Keys) -> Keys:
         """The part of `packed` that comes from a key."""
-        return keys << np.uint64(self.row_bits) if self.has_room else mix(keys) & ~self._row_mask
+        if self.has_room:
+            return keys << np.uint64(self.row_bits)
+        return mix(keys) & ~self._row_mask
 
     def rows_of(self, packed: Keys) -> Ints:
         return (packed & self._row_mask).view(np.int64)
@@ -71,12 +73,18 @@ class SortedKeys:
         twins = np.diff(self.keys[rows]) == 0
         return rows[np.r_[twins, False] | np.r_[False, twins]] if len(rows) else rows
 
+    def pairs(self, keys: Keys) -> tuple[Ints, Ints]:
+        """Every place in `keys` and row of ours that have the same key."""
+        heads = self.heads(keys)
+        places = np.argsort(heads)  # in order, the searches stay in the cache
+        low = np.searchsorted(self.packed, heads[places])
+        high = np.searchsorted(self.packed, heads[places] | self._row_mask, "right")
+        places, rows = np.repeat(places, high - low), self.rows_of(self.packed[_spans(low, high)])
+        equal = self.keys[rows] == keys[places]
+        return places[equal], rows[equal]
+
     def rows_with(self, keys: Keys) -> Ints:
-        heads = np.unique(self.heads(keys))
-        low = np.searchsorted(self.packed, heads)
-        high = np.searchsorted(self.packed, heads | self._row_mask, "right")
-        rows = self.rows_of(self.packed[spans(low, high)])
-        return rows if self.has_room else rows[np.isin(self.keys[rows], keys)]
+        return self.pairs(np.unique(keys))[1]
 
     def partners(self, other: "SortedKeys", threads: int = 1) -> Ints:
         """For each of our rows, the first row of `other` with the same key."""
@@ -103,6 +111,12 @@ class SortedKeys:
             ours = self.rows_with(other.keys[hidden])
             found[ours] = hidden[np.searchsorted(other.keys[hidden], self.keys[ours])]
         return found
+
+
+def find_keys(ours: Keys, theirs: Keys) -> Ints:
+    """For each of our keys, its first place in `theirs`, or ABSENT. Key 0 matches nothing."""
+    first, second = SortedKeys.of_each([ours, theirs], threads=1)
+    return np.where(ours == 0, ABSENT, first.partners(second))
 
 
 def match(indexes: list[SortedKeys], usable: list[Bools], required: int, threads: int) -> Ints:
@@ -135,7 +149,9 @@ def _match_from(
         present = np.ones(part.stop - part.start, np.uint16)
         for j in partners:
             rows = partners[j][part]
-            found = (rows != ABSENT) & usable[j].take(rows) if len(usable[j]) else rows != ABSENT
+            found = rows != ABSENT
+            if len(usable[j]):
+                found &= usable[j].take(rows)
             rows[~found] = ABSENT
             present += found
             keep[part] &= ~found | (j > anchor)
@@ -146,16 +162,16 @@ def _match_from(
     matches = np.empty((len(usable), ends[-1]), np.int32)
 
     def collect(k: int) -> None:
-        own, place = np.flatnonzero(keep[parts[k]]) + parts[k].start, slice(ends[k], ends[k + 1])
-        matches[anchor, place] = own
+        kept, place = np.flatnonzero(keep[parts[k]]) + parts[k].start, slice(ends[k], ends[k + 1])
+        matches[anchor, place] = kept
         for j in partners:
-            matches[j, place] = partners[j].take(own)
+            matches[j, place] = partners[j].take(kept)
 
     map_threads(collect, range(len(parts)), threads)
     return matches
 
 
-def spans(low: Ints, high: Ints) -> Ints:
+def _spans(low: Ints, high: Ints) -> Ints:
     """Each range from low up to high, one after another."""
     counts = high - low
     return np.repeat(low - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())

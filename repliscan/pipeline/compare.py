@@ -55,5 +55,5 @@ def compare(
     if not decisions:
         raise DataError(f"No method can run. {' '.join(left_out.values())} Leave out --method.")
     inputs = describe_inputs(gathered.joined, gathered.profiles, cautions, command)
-    inputs["side_files"] = [asdict(own) for own in gathered.side_files + referenced.side_files]
+    inputs["side_files"] = [asdict(file) for file in gathered.side_files + referenced.side_files]
     return MethodComparison(gathered.joined, base, decisions, left_out, inputs)

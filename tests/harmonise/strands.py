@@ -48,11 +48,11 @@ def flipped_studies(pattern, m=20_000, drift=None, strong=0.0, seed=0):
     z = rng.standard_normal((2, m)) + 5 * (rng.random(m) < strong) * rng.choice([-1, 1], m)
     share, turns = rng.beta(0.8, 0.8, m), np.where(swapped, -1, 1)
     frames = []
-    for own, codes, turn in zip(
+    for scores, codes, turn in zip(
         z, (alleles, np.where(flipped, 3 - theirs, theirs)), (1, turns), strict=True
     ):
         frame = snps[["SNP", "CHR", "BP"]].assign(A1=BASES[codes[0]], A2=BASES[codes[1]])
-        frame = frame.assign(BETA=own * turn, P=2 * ndtr(-np.abs(own)))
+        frame = frame.assign(BETA=scores * turn, P=2 * ndtr(-np.abs(scores)))
         if drift is not None:
             drifted = share + drift * rng.standard_normal(m) * np.sqrt(2 * share * (1 - share))
             frame["EAF"] = 0.5 + (np.clip(drifted, 0.001, 0.999) - 0.5) * turn
@@ -66,4 +66,8 @@ def outcome(frames, truth, **options):
     truth = truth.iloc[joined.studies[0].key[joined.rows[0]] - 1]
     verdicts = (joined.turns[1] * truth.turn)[truth.palindrome]
     assert (joined.turns[1] == truth.turn)[~truth.palindrome].all()
-    return (verdicts != 0).mean(), (verdicts < 0).mean(), [own.code for own in joined.cautions]
+    return (
+        (verdicts != 0).mean(),
+        (verdicts < 0).mean(),
+        [c.code for c in joined.cautions],
+    )

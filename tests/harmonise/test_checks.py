@@ -31,7 +31,7 @@ def test_ordinary_data_with_ld_raises_none(tmp_path, seed):
 @pytest.mark.parametrize("dropped", [[], ["BETA", "SE"]])
 def test_shared_samples_are_estimated_with_or_without_signs(dropped):
     z = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.4], [0.4, 1]], 50_000)
-    result = repliscan.run([study_from_z(own).drop(columns=dropped) for own in z.T])
+    result = repliscan.run([study_from_z(scores).drop(columns=dropped) for scores in z.T])
     assert codes(result) == ["correlated_nulls", *["fdr_above_alpha"] * (not dropped)]
     assert result.summary["null_correlations"]["study1,study2"] == pytest.approx(0.4, abs=0.06)
 
@@ -67,6 +67,6 @@ def test_refusals_become_warnings_when_forced(code, words, spoil):
 
 def test_lambda_gc():
     z = np.random.default_rng(0).standard_normal((2, 200_001)) * [[1], [1.2]]
-    studies = repliscan.run([study_from_z(own) for own in z], method="maxp").summary["studies"]
+    studies = repliscan.run(list(map(study_from_z, z)), method="maxp").summary["studies"]
     expected = np.median(z**2, axis=1) / 0.4549364
     assert [study["lambda_gc"] for study in studies] == pytest.approx(expected)

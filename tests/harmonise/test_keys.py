@@ -183,5 +183,5 @@ def test_whatever_ids_are_missing_rows_meet_only_their_own_variant(seed):
     assert (marks.nunique(axis=1) == 1).all()
     in_two = (np.bincount(np.concatenate([s.SE for s in studies])) >= 2).sum()
     assert len(marks) == in_two
-    for own in result.summary["studies"]:
-        assert own["rows_read"] == own["rows_kept"] + sum(own["rows_dropped"].values())
+    for study in result.summary["studies"]:
+        assert study["rows_read"] == study["rows_kept"] + sum(study["rows_dropped"].values())

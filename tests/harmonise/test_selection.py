@@ -22,7 +22,7 @@ def test_lists_act_before_the_fit_and_are_counted(write):
     pd.testing.assert_frame_equal(result.hits, repliscan.run([s[22:1500] for s in studies]).hits)
     summary = result.summary
     assert summary["studies"][1]["rows_dropped"] == {"excluded": 22, "not_extracted": 500}
-    counts = [(own["entries"], own["matched"]) for own in summary["side_files"]]
+    counts = [(file["entries"], file["matched"]) for file in summary["side_files"]]
     assert (counts, codes(result)) == ([(1501, 1500), (20, 20), (2, 2)], [])
 
 
@@ -109,7 +109,7 @@ def test_every_significant_snp_that_was_not_tested_is_listed():
         ["study1", "rs1", "1", 10_000, 20, "not_shared"],
         ["study1", "rs3", "1", 30_000, 10, "excluded"],
     ]
-    assert [own["significant_lost"] for own in result.summary["studies"]] == [3, 0]
+    assert [study["significant_lost"] for study in result.summary["studies"]] == [3, 0]
 
 
 def test_frequencies_follow_the_reported_allele():

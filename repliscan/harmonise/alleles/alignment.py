@@ -58,7 +58,7 @@ def orient(
         for r in references:
             if r == j:
                 continue
-            against = relations * (comparison.reference == r) if references[1:] else relations
+            against = relations * (comparison.reference == r)
             pair = StudyPair(studies[r], studies[j], rows[r], rows[j], against)
             palindromes = orient_palindromes(pair, chrom, pos, forward)
             turns[j, palindromes.where] = palindromes.turns

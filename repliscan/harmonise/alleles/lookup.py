@@ -4,13 +4,14 @@ import threading
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints, Keys, slices
+from repliscan.arrays import Bools, Ints, Keys
 from repliscan.genome.identifiers import mix
 from repliscan.genome.lexicon import Vocabulary
 from repliscan.harmonise.alleles.relation import Relation, relate_codes
-from repliscan.harmonise.matching import SortedKeys, spans
+from repliscan.harmonise.matching import SortedKeys
 from repliscan.sumstats.study import Study
 
+_TABLE_BITS = 24
 _CLASH, _LOOSE, _EXACT = 1, 2, 3
 _FIT = np.full(len(Relation), _LOOSE, np.uint8)
 _FIT[[Relation.SAME, Relation.SWAPPED, Relation.INDEL_REVERSED, Relation.LONE_SAME]] = _EXACT
@@ -24,14 +25,9 @@ class Lookup:
     def __init__(self, study: Study, rows: Ints, keys: Keys) -> None:
         self.study, self.rows = study, rows
         self._index = SortedKeys.of(keys, len(keys).bit_length(), has_room=False)
-        bits = max(len(rows).bit_length(), min(len(rows).bit_length() + 4, 22))
-        self._shift = np.uint64(64 - bits)
-        # Mixed keys are spread evenly, so their first bits lead straight to the few candidates.
-        self._starts = np.zeros((1 << bits) + 1, np.int32)
-        for part in slices(len(rows)):
-            np.add.at(self._starts[1:], self._bucket(self._index.packed[part]), np.int32(1))
-        self._is_filled = self._starts[1:] > 0
-        np.cumsum(self._starts, out=self._starts)
+        # Most entries of a large map are wanted by no row, which one glance at this table shows.
+        self._is_wanted = np.zeros(1 << _TABLE_BITS, bool)
+        self._is_wanted[_slots(keys)] = True
         self._fit = np.zeros(len(rows), np.uint8)
         self._value = np.zeros(len(rows), np.uint64)
         self._is_tied = np.zeros(len(rows), bool)
@@ -39,17 +35,9 @@ class Lookup:
 
     def find(self, keys: Keys) -> tuple[Ints, Ints]:
         """Every pair of an entry and a place in `rows` that have the same key."""
-        bucket = self._bucket(mix(keys))
-        entries = np.flatnonzero(self._is_filled.take(bucket))
-        bucket = bucket.take(entries)
-        low, high = self._starts.take(bucket), self._starts[1:].take(bucket)
-        entries = np.repeat(entries, high - low)
-        places = self._index.rows_of(self._index.packed.take(spans(low, high)))
-        equal = self._index.keys.take(places) == keys.take(entries)
-        return entries[equal], places[equal]
-
-    def _bucket(self, mixed: Keys) -> Ints:
-        return (mixed >> self._shift).view(np.int64)
+        entries = np.flatnonzero(self._is_wanted.take(_slots(keys)))
+        found, places = self._index.pairs(keys[entries])
+        return entries[found], places
 
     def offer(
         self,
@@ -61,8 +49,8 @@ class Lookup:
     ) -> None:
         """Where both sides say which allele is ALT, an insertion does not pass for a deletion."""
         study, rows = self.study, self.rows.take(places)
-        own = study.effect_allele.take(rows), study.other_allele.take(rows)
-        relations = relate_codes(own, pair, alleles)
+        of_rows = study.effect_allele.take(rows), study.other_allele.take(rows)
+        relations = relate_codes(of_rows, pair, alleles)
         fit = _FIT.take(relations)
         if alt_is_first and names_alt(study):
             fit[relations == Relation.INDEL_REVERSED.value] = _CLASH
@@ -82,6 +70,10 @@ class Lookup:
     def clashes(self) -> tuple[int, int]:
         """How many rows met only entries with other alleles, and how many met any."""
         return int(np.count_nonzero(self._fit == _CLASH)), int(np.count_nonzero(self._fit))
+
+
+def _slots(keys: Keys) -> Ints:
+    return (mix(keys) >> np.uint64(64 - _TABLE_BITS)).view(np.int64)
 
 
 def names_alt(study: Study) -> bool:

@@ -1,4 +1,4 @@
-"""How one study's pair of alleles relates to another's."""
+"""How one study's alleles relate to another's: for one variant, and for all joined variants."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints, Keys, slices
+from repliscan.arrays import Bools, Ints, Keys, columns_of, slices
 from repliscan.genome.identifiers import mix
 from repliscan.genome.lexicon import SHORT_ALLELES, Vocabulary
 from repliscan.harmonise.matching import ABSENT
@@ -198,8 +198,6 @@ def _by_length(pair: Pair) -> tuple[str, ...]:
     return ("I", "D") if first > second else ("D", "I")
 
 
-# Compare each study's alleles with those of one reference study, variant by variant.
-
 # Two studies that both fit the reference in one of these ways may still differ from each other.
 _IS_LOOSE = np.zeros(len(Relation), bool)
 _IS_LOOSE[[Relation.UNKNOWN, Relation.INDEL_SAME, Relation.INDEL_SWAPPED]] = True
@@ -209,6 +207,9 @@ _IS_LOOSE[[Relation.UNKNOWN, Relation.INDEL_SAME, Relation.INDEL_SWAPPED]] = Tru
 class AlleleComparison:
     reference: Ints  # (variants,): the first study with the most known alleles
     relations: Ints  # (studies, variants): a Relation to the reference's alleles
+
+    def of(self, keep: Bools) -> "AlleleComparison":
+        return AlleleComparison(self.reference[keep], columns_of(self.relations, keep))
 
 
 @dataclass(frozen=True)
@@ -223,19 +224,18 @@ class StudyPair:
 
 
 def compare_alleles(studies: list[Study], rows: Ints, threads: int) -> AlleleComparison:
+    """Each study's alleles against those of one reference study, variant by variant."""
     reference = np.zeros(rows.shape[1], np.uint8)
     relations = np.empty(rows.shape, np.uint8)
 
     def compare(part: slice) -> None:
-        pairs = [_alleles(study, own) for study, own in zip(studies, rows[:, part], strict=True)]
+        pairs = [_alleles(study, rows[j, part]) for j, study in enumerate(studies)]
         effect, other = pairs[0]
-        for j, (own_effect, own_other) in enumerate(pairs[1:], 1):
-            better = (own_effect > 0) & ((effect == 0) | ((other == 0) & (own_other > 0)))
+        for j, (its_effect, its_other) in enumerate(pairs[1:], 1):
+            better = (its_effect > 0) & ((effect == 0) | ((other == 0) & (its_other > 0)))
             if better.any():
-                effect, other = (
-                    np.where(better, own_effect, effect),
-                    np.where(better, own_other, other),
-                )
+                effect = np.where(better, its_effect, effect)
+                other = np.where(better, its_other, other)
                 reference[part][better] = j
         for j, pair in enumerate(pairs):
             is_reference = reference[part] == j

@@ -1,7 +1,7 @@
 """Which strand each A/T or C/G SNP is on, since its own alleles cannot tell.
 
-The other SNPs are witnesses: their alleles show their strand. They give each A/T or C/G SNP its
-chance of being flipped, and they measure how often frequencies and signs mislead.
+The alleles of the unambiguous SNPs, such as A/G, show their strand. Those SNPs give each A/T or
+C/G SNP its chance of being flipped, and they measure how often frequencies and signs mislead.
 """
 
 from dataclasses import dataclass
@@ -18,13 +18,15 @@ TOLERATED_ERROR = 0.01
 _FORWARD = (Relation.SAME, Relation.SWAPPED)
 _REVERSE = (Relation.FLIPPED, Relation.FLIPPED_SWAPPED, Relation.LONE_COMPLEMENT)
 _PALINDROMES = (Relation.PALINDROME_SAME, Relation.PALINDROME_SWAPPED)
-_NEIGHBOURS = 50  # witnesses on each side
-_CROWDING = np.digitize(np.arange(2 * _NEIGHBOURS + 1), [2, 4, 10, 50, 91, 97, 99])
-_LEAST_DOUBT = 5e-5  # so that a very telling frequency can always overrule the witnesses
+_KEEP, _TURN = np.int8(1), np.int8(-1)
+_NEIGHBOURS = 50  # unambiguous SNPs on each side
+# The number of flips among those neighbours, in grades from next to none to nearly all.
+_FLIP_GRADE = np.digitize(np.arange(2 * _NEIGHBOURS + 1), [2, 4, 10, 50, 91, 97, 99])
+_SURROUNDINGS = 3 * (_FLIP_GRADE[-1] + 1)  # each grade, with 0, 1 or 2 adjacent SNPs flipped
+_LEAST_DOUBT = 5e-5  # so that a very telling frequency can always overrule the other SNPs
 _LEAST_MISLEADING = 1e-4  # so that it cannot also reverse them by itself
-_CLARITY = np.digitize(np.arange(51), [3, 6, 10, 15, 25, 35]).astype(
-    np.uint8
-)  # by percent from one half
+# A frequency's distance from one half, in percent, in grades.
+_CLARITY = np.digitize(np.arange(51), [3, 6, 10, 15, 25, 35]).astype(np.uint8)
 _FREQUENCY_SAMPLE = 200_000
 _STRONG_P = 0.0027  # |z| > 3
 
@@ -43,33 +45,31 @@ def orient_palindromes(
     where = np.flatnonzero(having(pair.relations, *_PALINDROMES))
     if not len(where):
         return Palindromes(where, np.zeros(0, np.int8), where, "")
-    written = having(pair.relations[where], Relation.PALINDROME_SAME) * np.int8(2) - np.int8(1)
-    chance = (
-        np.zeros(len(where), np.float32) if assume_forward else _chance(pair, where, chrom, pos)
-    )
+    written = np.where(having(pair.relations[where], Relation.PALINDROME_SAME), _KEEP, _TURN)
+    chance: Floats = np.zeros(len(where), np.float32)
+    if not assume_forward:
+        chance = _chance_of_flip(pair, where, chrom, pos)
     hints, misleading = _frequency_hints(pair, where)
     hints *= written  # now -1 says "flipped"
 
     telling = misleading < 0.2
-    expected, doubt = np.where(chance > 0.5, np.int8(-1), np.int8(1)), ""
+    expected, doubt = np.where(chance > 0.5, _TURN, _KEEP), ""
     against = (hints != expected)[telling]
     wrong = _either(np.minimum(chance, 1 - chance), misleading)[telling]
     if hidden := _hidden_share(against, wrong):
         chance = _either(chance, hidden)
-        doubt = f"the frequencies of {against.sum():,} of {len(against):,}" * _matters(hidden)
+    if hidden > TOLERATED_ERROR:
+        doubt = f"the frequencies of {against.sum():,} of {len(against):,}"
 
     strands = np.ones(len(where), np.int8) if assume_forward else _decide(chance, hints, misleading)
     turns = written * strands
     against, wrong = _sign_dissent(pair, where, turns, chrom, pos)
-    if _matters(_hidden_share(against, wrong)):
+    if _hidden_share(against, wrong) > TOLERATED_ERROR:
         # Signs only ever veto: aligning a SNP by its own sign would make every SNP agree.
         doubt = f"the signs of {against.sum():,} of {len(against):,} with a strong shared signal"
-        turns *= assume_forward
+        if not assume_forward:
+            turns[:] = 0
     return Palindromes(where, turns, where[turns == -written], doubt)
-
-
-def _matters(share: float) -> bool:
-    return share > TOLERATED_ERROR
 
 
 def _either(first: Floats, second: Floats | float) -> Floats:
@@ -82,8 +82,8 @@ def _rate(events: Ints, trials: Ints) -> Floats:
     return (events + 1) / (trials + 2)
 
 
-def _chance(pair: StudyPair, where: Ints, chrom: Ints, pos: Ints) -> Floats:
-    """Of being flipped: the share of flips among the witnesses that have such neighbours.
+def _chance_of_flip(pair: StudyPair, where: Ints, chrom: Ints, pos: Ints) -> Floats:
+    """For each A/T or C/G SNP, how often unambiguous SNPs in like surroundings are flipped.
 
     So a flipped chromosome or stretch casts no doubt on the rest, nor a stray flip on any.
     """
@@ -94,49 +94,68 @@ def _chance(pair: StudyPair, where: Ints, chrom: Ints, pos: Ints) -> Floats:
         chance = (flips + 1) / (total + 2)
         is_evident = min(chance, 1 - chance) <= TOLERATED_ERROR  # most such files have no stray
         return np.full(len(where), float(round(chance)) if is_evident else chance, np.float32)
-    witnesses, filled = np.empty(total, np.int64), 0
-    for part in slices(len(pos)):
-        own = np.flatnonzero(forward[part] | reverse[part]) + part.start
-        witnesses[filled : filled + len(own)] = _places(own, chrom, pos) << 1 | reverse[own]
-        filled += len(own)
-    witnesses.sort()
-    flip_at = np.flatnonzero(witnesses.astype(np.uint8) & 1)
-    # Where flips are few, nearly every place has none around it, and is of class 0.
-    is_near = np.full(total + 1, flips > total // (8 * _NEIGHBOURS))
-    if not is_near[0]:
-        reach = np.arange(-2 * _NEIGHBOURS, 2 * _NEIGHBOURS + 2)
-        is_near[np.clip(flip_at[:, None] + reach, 0, total)] = True
-
-    def company(at: Ints, is_witness: int) -> Ints:
-        """A class for each place: flips among the two next witnesses, and among the hundred."""
-        left, right = np.abs(at - 1), at + is_witness
-        right[right == total] = total - 1 - is_witness
-        start = np.clip(at - _NEIGHBOURS, 0, total - 2 * _NEIGHBOURS - is_witness)
-        low, high = np.searchsorted(flip_at, [start, start + 2 * _NEIGHBOURS + is_witness])
-        crowding = _CROWDING[high - low - (witnesses[at] & 1 if is_witness else 0)]
-        return crowding * 3 + (witnesses[left] & 1) + (witnesses[right] & 1)
-
-    tally = np.zeros(6 * (_CROWDING[-1] + 1), np.intp)
-    for part in slices(total):
-        at = np.flatnonzero(is_near[part]) + part.start
-        tally += np.bincount(2 * company(at, 1) + (witnesses[at] & 1), minlength=len(tally))
-    tally[0] += total - tally.sum()
-    classes = np.zeros(len(where), np.uint8)
+    strands = _KnownStrands(forward, reverse, chrom, pos)
+    rates, chances = strands.flip_rates(), np.empty(len(where), np.float32)
     for part in slices(len(where)):
-        at = np.searchsorted(witnesses, _places(where[part], chrom, pos) << 1)
-        near = np.flatnonzero(is_near[at])
-        classes[part][near] = company(at[near], 0)
-    return _rate(tally[1::2], tally[::2] + tally[1::2]).astype(np.float32)[classes]
+        ranks = np.searchsorted(strands.places, _places(where[part], chrom, pos))
+        chances[part] = rates[strands.surroundings(ranks, are_known=False)]
+    return chances
+
+
+class _KnownStrands:
+    """The unambiguous SNPs in the order of the genome, and which of them are flipped."""
+
+    def __init__(self, forward: Bools, reverse: Bools, chrom: Ints, pos: Ints) -> None:
+        # With the flip as the last bit of the place, one sort orders both.
+        packed, filled = np.empty(np.count_nonzero(forward | reverse), np.int64), 0
+        for part in slices(len(pos)):
+            known = np.flatnonzero(forward[part] | reverse[part]) + part.start
+            packed[filled : filled + len(known)] = 2 * _places(known, chrom, pos) + reverse[known]
+            filled += len(known)
+        packed.sort()
+        self._is_flipped = packed.astype(np.uint8) & 1
+        self._flips = np.flatnonzero(self._is_flipped)
+        self.places = np.right_shift(packed, 1, out=packed)
+        # Where flips are few, nearly every SNP has none around it, and needs no counting.
+        are_many = len(self._flips) > len(packed) // (8 * _NEIGHBOURS)
+        self._is_near_flip = np.full(len(packed) + 1, are_many)
+        if not are_many:
+            reach = np.arange(-2 * _NEIGHBOURS, 2 * _NEIGHBOURS + 2)
+            self._is_near_flip[np.clip(self._flips[:, None] + reach, 0, len(packed))] = True
+
+    def flip_rates(self) -> Floats:
+        """The share of flipped SNPs in each kind of surroundings."""
+        flipped, seen = np.zeros((2, _SURROUNDINGS), np.intp)
+        for part in slices(len(self.places)):
+            kinds = self.surroundings(np.arange(part.start, part.stop), are_known=True)
+            seen += np.bincount(kinds, minlength=_SURROUNDINGS)
+            flipped += np.bincount(kinds[self._is_flipped[part] > 0], minlength=_SURROUNDINGS)
+        return _rate(flipped, seen)
+
+    def surroundings(self, ranks: Ints, are_known: bool) -> Ints:
+        """The kind of each SNP's: by the flips in its two adjacent SNPs, and in the 100 nearest.
+
+        `ranks` count the unambiguous SNPs before each. One of those is not its own neighbour.
+        """
+        kinds, near = np.zeros(len(ranks), np.intp), np.flatnonzero(self._is_near_flip[ranks])
+        ranks, itself, total = ranks[near], int(are_known), len(self.places)
+        left, right = np.abs(ranks - 1), ranks + itself
+        right[right == total] = total - 1 - itself
+        start = np.clip(ranks - _NEIGHBOURS, 0, total - 2 * _NEIGHBOURS - itself)
+        low, high = np.searchsorted(self._flips, [start, start + 2 * _NEIGHBOURS + itself])
+        nearby = high - low - (self._is_flipped[ranks] if are_known else 0)
+        kinds[near] = 3 * _FLIP_GRADE[nearby] + self._is_flipped[left] + self._is_flipped[right]
+        return kinds
 
 
 def _places(which: Ints, chrom: Ints, pos: Ints) -> Ints:
     """Along the genome. Variants with no position keep the order of the file."""
-    own = pos[which]
-    return linear(chrom[which], own if own.all() else np.where(own > 0, own, which))
+    known = pos[which]
+    return linear(chrom[which], known if known.all() else np.where(known > 0, known, which))
 
 
 def _frequency_hints(pair: StudyPair, where: Ints) -> tuple[Ints, Floats]:
-    """The turn that frequencies suggest, and how often equally clear ones mislead on witnesses.
+    """The turn that frequencies suggest, and how often equally clear ones mislead on other SNPs.
 
     Distant ancestries thus weigh less.
     """
@@ -152,10 +171,8 @@ def _frequency_hints(pair: StudyPair, where: Ints) -> tuple[Ints, Floats]:
     sample = np.arange(0, len(pair.rows), len(pair.rows) // _FREQUENCY_SAMPLE + 1)
     hints, clarity = hints_at(sample)
     verdicts = hints * TURNS[pair.relations[sample]]
-    wrong, tried = (
-        np.bincount(clarity[own], minlength=_CLARITY[-1] + 1)
-        for own in (verdicts < 0, verdicts != 0)
-    )
+    wrong = np.bincount(clarity[verdicts < 0], minlength=_CLARITY[-1] + 1)
+    tried = np.bincount(clarity[verdicts != 0], minlength=_CLARITY[-1] + 1)
     # A clearer frequency misleads no more often, so the classes below it may vouch for it.
     pooled = [_rate(wrong[k::-1].cumsum(), tried[k::-1].cumsum()).min() for k in range(len(tried))]
     rates = np.clip(pooled, _LEAST_MISLEADING, 0.5).astype(np.float32)
@@ -187,27 +204,27 @@ def _decide(chance: Floats, hints: Ints, misleading: Floats) -> Ints:
 def _sign_dissent(
     pair: StudyPair, where: Ints, turns: Ints, chrom: Ints, pos: Ints
 ) -> tuple[Bools, Floats]:
-    """Which strong, aligned A/T and C/G SNPs go against the witnesses, and how often those do.
+    """Which strong, aligned A/T and C/G SNPs go against the other SNPs, and how often those do.
 
     Two traits may agree at one locus and disagree at the next. The guide is then the nearest
-    strong witness, and otherwise the usual direction: whichever foretells witnesses better.
+    strong unambiguous SNP, and otherwise the usual direction: whichever foretells those better.
     """
     strong = np.flatnonzero(look_up(pair.reference.p < _STRONG_P, pair.reference_rows))
     strong = strong[pair.study.p[pair.rows[strong]] < _STRONG_P]
     strong = strong[np.argsort(_places(strong, chrom, pos), kind="stable")]
     first, second = pair.reference.effect[pair.reference_rows[strong]], pair.study.effect
     written = np.nan_to_num(np.sign(first) * np.sign(second[pair.rows[strong]]))
-    of_witnesses = written * TURNS[pair.relations[strong]]
+    of_others = written * TURNS[pair.relations[strong]]
     at = np.minimum(np.searchsorted(where, strong), len(where) - 1)
     of_palindromes = written * turns[at] * (where[at] == strong)
-    witnesses, tested = np.flatnonzero(of_witnesses), np.flatnonzero(of_palindromes)
-    if len(witnesses) < 2:
+    others, tested = np.flatnonzero(of_others), np.flatnonzero(of_palindromes)
+    if len(others) < 2:
         return np.zeros(0, bool), np.zeros(0)
-    known = of_witnesses[witnesses]
+    known = of_others[others]
     guide = np.full(len(tested), 1 if known.sum() >= 0 else -1)
     errors = (len(known) - abs(known.sum())) / 2
     if (changes := np.count_nonzero(np.diff(known))) < errors:
-        guide, errors = known[np.maximum(np.searchsorted(witnesses, tested) - 1, 0)], changes
+        guide, errors = known[np.maximum(np.searchsorted(others, tested) - 1, 0)], changes
     return of_palindromes[tested] != guide, np.full(len(tested), (errors + 1) / (len(known) + 2))
 
 

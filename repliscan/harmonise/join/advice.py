@@ -30,7 +30,7 @@ def nothing_shared(ledgers: list[Ledger], by: str) -> str:
         spell = ledger.study.ids if by == "id" else ledger.study.site_names
         rows = np.flatnonzero(ledger.keys)[:3]
         ids = zip(spell(rows).to_pylist(), ledger.study.site_names(rows).to_pylist(), strict=True)
-        return f"{ledger.study.name} has {', '.join((own or site)[:40] for own, site in ids)}"
+        return f"{ledger.study.name} has {', '.join((name or site)[:40] for name, site in ids)}"
 
     message = f"No SNP is shared by the studies: {'; '.join(map(examples, ledgers))}. "
     if len(ledgers) > 2:
@@ -125,9 +125,9 @@ def _clashing(pair: Agreement, by: str, is_sparse: bool) -> Caution:
 def _other_build(moved: list[Agreement]) -> Caution:
     first = moved[0].first.name
     shares = " and ".join(
-        f"{own.share_moved:.0%} of shared SNPs in {own.second.name}" for own in moved
+        f"{pair.share_moved:.0%} of shared SNPs in {pair.second.name}" for pair in moved
     )
-    if all(own.verdict is Kinship.OTHER_BUILD and not own.share_clashing for own in moved):
+    if all(pair.verdict is Kinship.OTHER_BUILD and not pair.share_clashing for pair in moved):
         standing = "The join by ID still holds."
     else:
         standing = "It is not certain that their IDs name the same variants: check a few."

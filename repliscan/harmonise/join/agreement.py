@@ -156,8 +156,11 @@ def locate(studies: list[Study], rows: Ints) -> Matches:
     chrom = chrom.astype(np.result_type(*(studies[j].chrom for j in on_build)), copy=False)
     chrom[gaps] = pos[gaps] = 0
     for j in on_build[1:]:
-        study, own = studies[j], rows[j, gaps]
-        known = (own != ABSENT) & (study.pos[own] > 0) & (study.chrom[own] > 0)
-        chrom[gaps[known]], pos[gaps[known]] = study.chrom[own[known]], study.pos[own[known]]
+        study, at = studies[j], rows[j, gaps]
+        known = (at != ABSENT) & (study.pos[at] > 0) & (study.chrom[at] > 0)
+        chrom[gaps[known]], pos[gaps[known]] = (
+            study.chrom[at[known]],
+            study.pos[at[known]],
+        )
         gaps = gaps[~known]
     return Matches(studies, rows, chrom, pos, on_build)

@@ -1,4 +1,4 @@
-"""The fate of each row of a study during the join."""
+"""The fate of each row of a study during the join, and the words for it."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -58,8 +58,7 @@ class Ledger:
 
     def mark(self, rows: Ints, fate: Fate) -> None:
         for part in slices(len(rows)):
-            own = rows[part]
-            self.fates[(own[own != ABSENT] if own.min() == ABSENT else own).astype(np.intp)] = fate
+            self.fates[rows[part][rows[part] != ABSENT].astype(np.intp)] = fate
 
     def collapse_duplicates(self, rows: Ints) -> Keys:
         """Keep the first of identical rows, and return the keys that are still on several."""
@@ -107,7 +106,6 @@ class Ledger:
 
 
 # Why the join drops a row, or remarks on one: summary.json's keys, in words after a count.
-
 REASONS = {
     "missing_id": "with no ID",
     "missing_position": "with no position",

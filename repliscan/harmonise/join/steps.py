@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints
+from repliscan.arrays import Ints, columns_of
 from repliscan.errors import Caution, DataError
 from repliscan.genome.identifiers import mix
 from repliscan.harmonise.alleles.alignment import orient
@@ -35,27 +35,27 @@ def join(
     """The variants that `required` studies have (by default, all). `select` gives each a Fate."""
     by = _possible_match(studies, by)
     keys = id_keys(studies, threads) if by == "id" else map_threads(sites_of, studies, threads)
-    ledgers = map_threads(lambda own: Ledger(*own, by), zip(studies, keys, strict=True), threads)
+    ledgers = [Ledger(study, key, by) for study, key in zip(studies, keys, strict=True)]
     rows, comparison, cautions = _match_variants(ledgers, by, required or len(studies), threads)
     if not rows.shape[1]:
         refusals = [caution.message for caution in cautions if caution.refuses]
         raise DataError(refusals[0] if refusals else advice.nothing_shared(ledgers, by))
 
-    del keys  # where they are not the studies' own, they take eight bytes a row
+    del keys  # where they are copies, they take eight bytes a row
     for ledger in ledgers:
         del ledger.keys
 
     matches = locate(studies, rows)
     chrom, pos = matches.chrom, matches.pos
-    # Before any selection, so that every shared SNP can witness to the strand.
+    # Before any selection, so that every shared SNP can show the strand.
     alignment = orient(studies, rows, comparison, chrom, pos, strand)
     selected = select(matches) if select else Selected(np.zeros(0, np.uint8), [], [])
     if (fates := selected.fates).any():
-        for ledger, own in zip(ledgers, rows, strict=True):
+        for ledger, shared in zip(ledgers, rows, strict=True):
             for fate in (Fate.EXCLUDED, Fate.NOT_EXTRACTED):
-                ledger.mark(own[fates == fate.value], fate)
+                ledger.mark(shared[fates == fate.value], fate)
         keep = fates == 0
-        rows, comparison = _select(rows, comparison, keep)
+        rows, comparison = columns_of(rows, keep), comparison.of(keep)
         chrom, pos, alignment = chrom[keep], pos[keep], alignment.of(keep)
 
     def settle(j: int) -> Account:
@@ -100,8 +100,8 @@ def _match_variants(
         ledgers[j].mark(clashed, Fate.ALLELE_MISMATCH)
         aside[j] = np.r_[aside[j], clashed[clashed != ABSENT]]
     if clashing.any():
-        rows, comparison = _select(rows, comparison, ~clashing)
-    if any(len(own) for own in aside):
+        rows, comparison = columns_of(rows, ~clashing), comparison.of(~clashing)
+    if any(map(len, aside)):
         more = _match_by_alleles(ledgers, aside, required)
         added = compare_alleles(studies, more, threads)
         rows = np.concatenate([rows, more], axis=1)
@@ -119,9 +119,9 @@ def _match_by_key(ledgers: list[Ledger], required: int, threads: int) -> tuple[I
     crowded = np.concatenate(list(map(Ledger.collapse_duplicates, ledgers, repeated)))
     usable, aside = [], []
     for j, ledger in enumerate(ledgers):
-        undecided, own = ledger.undecided(), indexes[j].rows_with(crowded)
-        aside.append(np.sort(own[undecided[own]]))
-        undecided[own] = False
+        undecided, at_crowded = ledger.undecided(), indexes[j].rows_with(crowded)
+        aside.append(np.sort(at_crowded[undecided[at_crowded]]))
+        undecided[at_crowded] = False
         usable.append(undecided)
     return match(indexes, usable, required, threads), aside
 
@@ -142,12 +142,5 @@ def _match_by_alleles(ledgers: list[Ledger], aside: list[Ints], required: int) -
         ledger.mark(rows[~clear & (ledger.fates[rows] == Fate.NOT_SHARED)], Fate.AMBIGUOUS_ID)
     places = match(indexes, usable, required, threads=1)
     return np.array(
-        [np.r_[rows, ABSENT][own] for rows, own in zip(aside, places, strict=True)], np.int32
-    )
-
-
-def _select(rows: Ints, comparison: AlleleComparison, keep: Bools) -> tuple[Ints, AlleleComparison]:
-    relations = np.array([own[keep] for own in comparison.relations])
-    return np.array([own[keep] for own in rows]), AlleleComparison(
-        comparison.reference[keep], relations
+        [np.r_[rows, ABSENT][found] for rows, found in zip(aside, places, strict=True)], np.int32
     )

@@ -29,9 +29,9 @@ class Patterns:
         counts = np.zeros(int(index.max()) + 1)
         example = np.empty(len(counts), np.intp)
         for part in slices(len(index), max(len(counts), 1 << 17)):
-            own = index[part].astype(np.intp)
-            counts += np.bincount(own, minlength=len(counts))
-            example[own] = np.arange(part.start, part.stop)
+            patterns = index[part].astype(np.intp)
+            counts += np.bincount(patterns, minlength=len(counts))
+            example[patterns] = np.arange(part.start, part.stop)
         return cls(
             np.array([cell[example] for cell in cells]),
             counts,
@@ -49,7 +49,7 @@ def _rank_rows(digits: list[tuple[Ints, int]]) -> Ints:
     code: Ints = np.zeros(len(digits[0][0]), np.int32 if is_small else np.int64)
     span = 1
     for column, base in digits:
-        if span * base >= 1 << 63:
+        if span * base >= 2**63:
             code = np.unique(code, return_inverse=True)[1]
             span = int(code.max()) + 1
         code *= base

@@ -64,12 +64,12 @@ def _sorted(values: Floats) -> tuple[Ints, Floats]:
     row_mask = (1 << len(values).bit_length()) - 1
     packed = np.add(values, 0.0, dtype=np.float64).view(np.int64)  # a copy, free of -0.0
     for part in slices(len(values)):
-        bits = packed[part] ^ (packed[part] >> 63 & np.iinfo(np.int64).max)
-        packed[part] = bits & ~row_mask | np.arange(part.start, part.stop)
+        bits = packed[part] ^ ((packed[part] >> 63) & np.iinfo(np.int64).max)
+        packed[part] = (bits & ~row_mask) | np.arange(part.start, part.stop)
     packed.sort()
     tied = np.zeros(len(values), bool)
     for part in slices(len(values) - 1):
-        close = np.flatnonzero(packed[part] ^ packed[1:][part] <= row_mask) + part.start
+        close = np.flatnonzero((packed[part] ^ packed[1:][part]) <= row_mask) + part.start
         tied[close] = tied[close + 1] = True
     packed &= row_mask
     ordered, places = values.take(packed), np.flatnonzero(tied)

@@ -1,4 +1,4 @@
-"""Guards for a claim of r studies out of more.
+"""What a claim of r studies out of more needs: guards against coincidences, and a ξ per group.
 
 Each set of r studies is one more chance for null SNPs to coincide and be given a state of their
 own. With little to find, those chances add up to more than α.
@@ -21,6 +21,10 @@ _MOST_EVIDENCE_NEEDED = 60
 _PAIR_MEMBERS_NEEDED = 5  # a pair's state is halved if it holds this many SNPs
 _MOST_STUDIES_TRUSTED = 5
 _CLAIMS_PER_STATE = 8  # with fewer, more studies than that gave an FDR above 1.2 α
+# A group's prior is the pooled fit, worth this many claimed SNPs for each group that there is:
+# every group is one more chance to overfit.
+_PRIOR_CLAIMS = 5
+_TOLERANCE = 1e-3
 
 
 def claim_weights(mixture: Mixture, likelihood: Likelihood, patterns: Patterns) -> Floats:
@@ -49,21 +53,15 @@ def coincidence_cautions(mixture: Mixture, m: int) -> list[Caution]:
     return [Caution("few_signals_per_state", message)]
 
 
-# A ξ for each set of studies that has the SNP.
-# SNPs that a study lacks are often rare, or found in one population, and replicate less than the
-# rest. One ξ for all would lend them the others' credit.
-
-# The prior is the pooled fit, worth this many claimed SNPs for each group that there is: every
-# group is one more chance to overfit.
-_PRIOR_CLAIMS = 5
-_TOLERANCE = 1e-3
-
-
 @dataclass(frozen=True)
 class GroupShares:
-    """ξ by presence code, in which bit j says that study j has the SNP."""
+    """A ξ for each set of studies that has the SNP.
 
-    xi: dict[int, Floats]
+    SNPs that a study lacks are often rare, or found in one population, and replicate less than the
+    rest. One ξ for all would lend them the others' credit.
+    """
+
+    xi: dict[int, Floats]  # by presence code, in which bit j says that study j has the SNP
 
     @classmethod
     def fit(cls, patterns: Patterns, pooled: Mixture) -> "GroupShares":
@@ -73,7 +71,7 @@ class GroupShares:
         prior_snps = _PRIOR_CLAIMS * len(groups) / pooled.claimed_share
         prior = pooled.xi * min(prior_snps, patterns.counts.sum())
         return cls(
-            {code: _fit_xi(patterns.select(own), pooled, prior) for code, own in groups.items()}
+            {code: _fit_xi(patterns.select(group), pooled, prior) for code, group in groups.items()}
         )
 
     def weighted(self, weights: Floats) -> "GroupShares":
@@ -85,17 +83,17 @@ class GroupShares:
         patterns: Patterns,
         mixture: Mixture,
     ) -> Floats:
-        """A method of Likelihood, with each pattern under its own group's ξ."""
+        """A method of Likelihood, with each pattern under its group group's ξ."""
         groups = _groups(patterns, mixture)
         parts = [
             quantity(
-                Likelihood(patterns.select(own), mixture.states), self.xi[code], mixture.densities
+                Likelihood(patterns.select(group), mixture.states), self.xi[code], mixture.densities
             )
-            for code, own in groups.items()
+            for code, group in groups.items()
         ]
         values = np.empty((*parts[0].shape[:-1], len(patterns.counts)))
-        for own, part in zip(groups.values(), parts, strict=True):
-            values[..., own] = part
+        for group, part in zip(groups.values(), parts, strict=True):
+            values[..., group] = part
         return values
 
 

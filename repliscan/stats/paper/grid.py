@@ -1,4 +1,4 @@
-"""The cells of p on which a non-null density is a step function."""
+"""The cells of p on which a non-null density is a step function, and its smoothing."""
 
 import math
 from dataclasses import dataclass
@@ -8,12 +8,18 @@ import numpy as np
 import scipy
 
 from repliscan.arrays import Floats, Ints, slices
+from repliscan.stats.numerics.normal import size_of_z_at
 
 # The last cell holds every p below 4e-28. Ten densities of that height still multiply in a double.
 _LAST_Z = 11.0
 _LAST_FINE_Z = 8.0
 # Keeping the exponent and seven mantissa bits of a double cuts (0, 1] into buckets under 1% wide.
 _BUCKET_SHIFT = 45
+
+_SETTLED_Z = 5.0  # beyond this, f̂ is so large that its errors decide nothing
+_BANDWIDTH_AT_100 = 0.5  # in z, for 100 signals
+_EVIDENCE_WINDOW = 0.5  # in z
+_EVIDENCE_NEEDED = 5.0  # f̂ is halved where it rests on this many SNPs
 
 
 @dataclass(frozen=True)
@@ -73,22 +79,16 @@ class Grid:
         return float(np.interp(p, self.edges, np.r_[0.0, np.cumsum(density * self.widths)]))
 
 
-# Take the overfit out of f̂ before it scores the SNPs that it was fitted to.
-# PAVA puts a step wherever a few null SNPs happen to lie close together, and those same SNPs then
-# look associated. That matters at moderate p, where hits are decided. Both corrections here fade
-# as the number of signals grows.
-
-_SETTLED_Z = 5.0  # beyond this, f̂ is so large that its errors decide nothing
-_BANDWIDTH_AT_100 = 0.5  # in z, for 100 signals
-_EVIDENCE_WINDOW = 0.5  # in z
-_EVIDENCE_NEEDED = 5.0  # f̂ is halved where it rests on this many SNPs
-
-
 def smooth_density(grid: Grid, density: Floats, evidence: Floats, n_signals: float) -> Floats:
-    """`evidence` is Σ η² per cell: the number of SNPs there that are surely non-null."""
+    """Take the overfit out of f̂ before it scores the SNPs that it was fitted to.
+
+    PAVA puts a step wherever a few null SNPs happen to lie close together, and those same SNPs then
+    look associated. That matters at moderate p, where hits are decided. Both corrections fade as
+    signals grow many. `evidence` is Σ η² per cell: the SNPs there that are surely non-null.
+    """
     support = grid.support
     widths, heights = grid.widths[:support], density[:support].copy()
-    z_edges = -scipy.special.ndtri(grid.edges[: support + 1] / 2)  # falling, from infinity
+    z_edges = size_of_z_at(grid.edges[: support + 1])  # falling, from infinity
     z = (np.minimum(z_edges[:-1], z_edges[1] + 0.25) + z_edges[1:]) / 2
     moderate = z < _SETTLED_Z
     if not moderate.any():

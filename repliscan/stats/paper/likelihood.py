@@ -129,7 +129,8 @@ def _products(heights: Floats, cells: Ints) -> Floats:
     products = np.empty((1 << len(cells), cells.shape[1]))
     products[0] = 1
     for done, (height, cell) in enumerate(zip(heights[::-1], cells[::-1], strict=True)):
-        np.multiply(products[: 1 << done], height.take(cell), out=products[1 << done : 2 << done])
+        filled = 2**done
+        np.multiply(products[:filled], height.take(cell), out=products[filled : 2 * filled])
     return products
 
 

@@ -1,4 +1,4 @@
-"""Algorithm 2, step 2: π̂₀ … π̂ₙ₊₁, from how often p is at most τ in all studies or all but one."""
+"""The shares of the states, estimated by counting small or large p-values."""
 
 from dataclasses import dataclass
 from math import fsum
@@ -14,6 +14,8 @@ from repliscan.stats.paper.mixture import Mixture
 # on a few LD peaks, whose strength is alike in all studies while the formulas assume independence.
 _SNPS_BELOW_TAU = 50
 _TAU_RANGE = (1e-4, 0.05)
+# The paper extrapolates towards λ = 1, which makes the estimates too noisy to control the FDR.
+LAMBDA = 0.5
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ def choose_tau(p: Floats) -> float:
 def estimate_proportions(
     p: Floats, models: dict[tuple[int, ...], Mixture], tau: float
 ) -> Proportions:
+    """Algorithm 2, step 2: π̂₀ … π̂ₙ₊₁, from how often p ≤ τ in all studies or all but one."""
     n = p.shape[1]
     all_small, others_small = _shares_below(p, tau)
     power, ceiling = np.zeros(n), np.ones(n)
@@ -79,14 +82,11 @@ def _shares_below(p: Floats, tau: float) -> tuple[float, Floats]:
     return in_all / len(p), (in_all + in_others_only) / len(p)
 
 
-# ξ of a pair of studies from the share of large p-values ("Adjustment to our method").
-
-# The paper extrapolates towards λ = 1, which makes the estimates too noisy to control the FDR.
-LAMBDA = 0.5
-
-
 def storey_xi(patterns: Patterns, grid: Grid) -> Floats:
-    """(1, 4): ξ00, ξ01, ξ10 and ξ11, each at least one SNP's worth and summing to one."""
+    """ξ of a pair of studies from the share of large p-values ("Adjustment to our method").
+
+    (1, 4): ξ00, ξ01, ξ10 and ξ11, each at least one SNP's worth and summing to one.
+    """
     # With an unusual `null_above`, the nearest edge below stands in for λ.
     first_large = int(np.searchsorted(grid.edges, LAMBDA, side="right")) - 1
     tail = 1 - grid.edges[first_large]

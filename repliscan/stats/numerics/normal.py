@@ -1,0 +1,26 @@
+"""Between z and its two-sided p. The logs stay finite far beyond where p underflows."""
+
+import math
+
+import numpy as np
+import scipy
+
+from repliscan.arrays import Floats
+
+
+def neglog10_p(z: Floats) -> Floats:
+    ln_p = scipy.special.log_ndtr(-np.abs(z)) + math.log(2)
+    logs: Floats = np.abs(ln_p / math.log(10))
+    return logs
+
+
+def size_of_z(neglog10p: Floats) -> Floats:
+    """The inverse of `neglog10_p`."""
+    sizes: Floats = np.abs(scipy.special.ndtri_exp(-neglog10p * math.log(10) - math.log(2)))
+    return sizes
+
+
+def size_of_z_at(p: Floats) -> Floats:
+    """The same from p itself. A p of 0 gives infinity."""
+    sizes: Floats = -scipy.special.ndtri(p / 2)
+    return sizes
