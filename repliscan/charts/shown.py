@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import scipy
 
 from repliscan.arrays import Bools, Floats
 from repliscan.charts.chart import shortened
 from repliscan.errors import UsageError
 from repliscan.findings.finished import Findings
 from repliscan.findings.tables import Drawable, Tables
+from repliscan.stats.numerics.normal import size_of_z
 
 MOST_STUDIES = 12  # in one figure
 Z_95 = 1.959964
@@ -78,7 +78,7 @@ class Estimates:
             return cls(name, Z, floats(rows, f"z_{name}"), np.ones(len(p)), p)
         effect, se = floats(rows, f"beta_{name}"), floats(rows, f"se_{name}")
         if (lacking := ~(se > 0) & np.isfinite(effect)).any():
-            z = -scipy.special.ndtri_exp(-p * np.log(10) - np.log(2))
+            z = size_of_z(p)
             implied = np.abs(effect) / np.where((z > 0) & (effect != 0), z, np.nan)
             se = np.where(lacking, implied, se)
         return cls(name, LOG_ODDS if source.effect_is_log_ratio else BETA, effect, se, p)

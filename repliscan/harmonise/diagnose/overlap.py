@@ -3,12 +3,12 @@
 from itertools import combinations
 
 import numpy as np
-import scipy
 
 from repliscan.arrays import Floats
 from repliscan.errors import Caution
 from repliscan.harmonise.joined import Joined
 from repliscan.stats.evidence import Evidence
+from repliscan.stats.numerics.normal import size_of_z_at
 from repliscan.stats.signed.background import Background
 
 _SAMPLE = 100_000
@@ -21,7 +21,7 @@ _LEAST_STRATUM = 500
 def same_study_cautions(joined: Joined) -> list[Caution]:
     sample, names = np.arange(0, len(joined), len(joined) // _SAMPLE + 1), joined.names
     p = np.array([joined.values(j, "p", sample) for j in range(len(names))])
-    sizes = -scipy.special.ndtri(np.maximum(p, 1e-300) / 2)
+    sizes = size_of_z_at(np.maximum(p, 1e-300))
     return [
         Caution(
             "same_study",

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import scipy
 
 from repliscan.arrays import Floats, Ints, slices
+from repliscan.stats.numerics.normal import size_of_z, size_of_z_at
 
 UNIT = 0.01  # of z. A size k stands for |z| between k and k + 1 units
 _LARGEST = np.iinfo(np.uint16).max
@@ -100,7 +100,7 @@ def sizes_of(packed_p: Floats) -> Ints:
     if len(tiny := np.flatnonzero(bucket < 0)):
         p = packed_p[tiny]
         ln_p = np.where(p < 0, p * math.log(10), np.log(np.maximum(p, 5e-324)))
-        size[tiny] = _in_units(-scipy.special.ndtri_exp(ln_p - math.log(2)))
+        size[tiny] = _in_units(size_of_z(-ln_p / math.log(10)))
     return size
 
 
@@ -108,7 +108,7 @@ def sizes_of(packed_p: Floats) -> Ints:
 def _size_table() -> Ints:
     buckets = np.arange(_FIRST_BUCKET, (int(np.float64(1).view(np.int64)) >> _SHIFT) + 1)
     middles = ((buckets << _SHIFT) + (1 << (_SHIFT - 1))).view(np.float64)
-    return _in_units(-scipy.special.ndtri(np.minimum(middles, 1) / 2))
+    return _in_units(size_of_z_at(np.minimum(middles, 1)))
 
 
 def _in_units(z: Floats) -> Ints:
