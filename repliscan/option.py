@@ -21,13 +21,13 @@ def option(default: Any, help: str, metavar: str | None = None, **more: Any) -> 
     return field(default=default, metadata={"declared": Declared(help, metavar, **more)})
 
 
-def declared(own: Field[Any]) -> Declared:
-    found: Declared = own.metadata["declared"]
+def declared(member: Field[Any]) -> Declared:
+    found: Declared = member.metadata["declared"]
     return found
 
 
-def flag_of(own: Field[Any]) -> str:
-    return declared(own).flag or "--" + own.name.replace("_", "-")
+def flag_of(member: Field[Any]) -> str:
+    return declared(member).flag or "--" + member.name.replace("_", "-")
 
 
 def as_list(value: Any) -> list[Any]:

@@ -13,7 +13,11 @@ from repliscan.pipeline.options import GROUPS, JobOptions, Options, OutputOption
 from repliscan.stats.settings import MethodOptions
 
 # Headings in --help.
-QUESTION, WRITTEN, JOB = (str(own.__doc__) for own in (MethodOptions, OutputOptions, JobOptions))
+QUESTION, WRITTEN, JOB = (
+    str(group.__doc__) for group in (MethodOptions, OutputOptions, JobOptions)
+)
+
+Command = Callable[..., None]
 
 Studies = Annotated[
     list[str],
@@ -43,25 +47,20 @@ Quiet = Annotated[
 Debug = Annotated[bool, Option("--debug", help="Show a traceback on error.", rich_help_panel=JOB)]
 
 
-# Give a command the options that the library declares.
-
-Command = Callable[..., None]
-
-
 def takes(*wanted: type | str, declared_in: type = Options) -> Callable[[Command], Command]:
     """Whole groups, or single options by name. The command gets them as its `options`."""
     groups = GROUPS if declared_in is Options else (declared_in,)
     chosen = [
-        (own, group)
+        (member, group)
         for group in groups
-        for own in fields(group)
-        if group in wanted or own.name in wanted
+        for member in fields(group)
+        if group in wanted or member.name in wanted
     ]
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def with_options(**given: Any) -> None:
-            values = {own.name: _value(own, given.pop(own.name)) for own, _ in chosen}
+            values = {member.name: _value(member, given.pop(member.name)) for member, _ in chosen}
             command(options=declared_in(**values), **given)
 
         direct = [
@@ -69,34 +68,43 @@ def takes(*wanted: type | str, declared_in: type = Options) -> Callable[[Command
             for parameter in inspect.signature(command).parameters.values()
             if parameter.name != "options"
         ]
-        parameters = [direct[0], *(_parameter(*own) for own in chosen), *direct[1:]]
+        parameters = [direct[0], *(_parameter(*pair) for pair in chosen), *direct[1:]]
         with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        with_options.__annotations__ = {own.name: own.annotation for own in parameters}
+        with_options.__annotations__ = {p.name: p.annotation for p in parameters}
         return with_options
 
     return decorate
 
 
-def _parameter(own: Field[Any], group: type) -> inspect.Parameter:
-    spec, types = declared(own), get_args(own.type) or (own.type,)
-    kind: Any = next((number for number in (bool, int, float) if number in types), str)
-    default = False if kind is bool else own.default or None if kind is str else own.default
+def _parameter(member: Field[Any], group: type) -> inspect.Parameter:
+    spec = declared(member)
     option = Option(
-        *flag_of(own).split(),
+        *flag_of(member).split(),
         help=spec.help,
         metavar=spec.metavar or "|".join(spec.choices) or None,
         rich_help_panel=group.__doc__,
     )
-    kind = list[str] if own.default == () else kind
+    kind, default = _type_and_default(member)
+    annotation: Any = Annotated[kind if default is not None else kind | None, option]
     return inspect.Parameter(
-        own.name,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=default,
-        annotation=Annotated[kind if default is not None else kind | None, option],
+        member.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
     )
 
 
-def _value(own: Field[Any], given: Any) -> Any:
-    if own.default is True:
+def _type_and_default(member: Field[Any]) -> tuple[Any, Any]:
+    """As the command line has them."""
+    types = get_args(member.type) or (member.type,)
+    if member.default == ():
+        return list[str], None
+    if bool in types:
+        return bool, False
+    for number in (int, float):
+        if number in types:
+            return number, member.default
+    return str, member.default or None
+
+
+def _value(member: Field[Any], given: Any) -> Any:
+    if member.default is True:
         return not given
-    return own.default if given is None else given
+    return member.default if given is None else given

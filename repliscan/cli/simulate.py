@@ -105,7 +105,7 @@ def calibrate(
         scenarios = choose_scenarios(suites or [], options)
         levels = sorted(set(number_list(alpha, "--alpha") or calibration.LEVELS))
         terminal = Terminal(quiet)
-        with calibration_destination(out) as destination:
+        with calibration_destination(out, options.ld_reference) as destination:
             with terminal.progress() as progress:
                 records = calibration.calibrate(
                     scenarios,

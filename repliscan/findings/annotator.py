@@ -13,15 +13,13 @@ from repliscan.errors import Caution, DataError
 from repliscan.findings.known import UNDECIDED, KnownSites
 from repliscan.genome.builds import builds_differ
 from repliscan.genome.intervals import IntervalIndex, require_shared_chromosomes
-from repliscan.genome.sites import linear
+from repliscan.genome.sites import LAST_POSITION, linear
 from repliscan.harmonise.joined import Joined
 from repliscan.side_files.catalog import Catalog
 from repliscan.side_files.described import SideFile
 from repliscan.side_files.genes import Gene
 from repliscan.side_files.tracks import Track
 from repliscan.sumstats.study import study_build
-
-_ANOTHER_CHROMOSOME = 1 << 32  # a gap on the linear scale
 
 
 @dataclass(frozen=True)
@@ -51,14 +49,17 @@ class Annotator:
         genes, bands = (t.intervals if t else [] for t in (sources.genes, sources.cytobands))
         coding = [gene for gene in genes if isinstance(gene, Gene) and gene.coding]
         self._genes, self._coding, self._bands = (
-            IntervalIndex(own, joined.lexicon) if own else None for own in (genes, coding, bands)
+            IntervalIndex(spans, joined.lexicon) if spans else None
+            for spans in (genes, coding, bands)
         )
 
     def genes_in(self, chrom: int, start: int, end: int) -> list[Gene] | None:
         """Those that overlap a window, by their starts. `chrom` is a code of the lexicon."""
         if self._genes is None:
             return None
-        return [own for own in self._genes.overlapping(chrom, start, end) if isinstance(own, Gene)]
+        return [
+            gene for gene in self._genes.overlapping(chrom, start, end) if isinstance(gene, Gene)
+        ]
 
     def nearest_genes(self, which: Ints) -> tuple[pa.Array, pa.Array]:
         """Names, and distances in bases: 0 inside the gene."""
@@ -71,7 +72,7 @@ class Annotator:
         after = np.searchsorted(genes.starts, sites, "right")
         gap_after = np.r_[genes.starts, 1 << 62][after] - sites
         gap = np.minimum(gap_before, gap_after)
-        unknown = (gap >= _ANOTHER_CHROMOSOME) | (pos == 0)
+        unknown = (gap > LAST_POSITION) | (pos == 0)  # on another chromosome, or nowhere
         names = _names(genes, np.where(unknown, -1, np.where(gap_before == gap, before, after)))
         if self._coding:
             names = pc.coalesce(_names(self._coding, self._coding.containing(chrom, pos)), names)
@@ -108,7 +109,9 @@ class Annotator:
         joined, lexicon = self._joined, self._joined.lexicon.chromosomes
         counts = Counter(interval.chrom for interval in track.intervals)
         met = sum(
-            n for own, n in counts.items() if lexicon.names[lexicon.code(own)] in joined.chromosomes
+            n
+            for chrom, n in counts.items()
+            if lexicon.names[lexicon.code(chrom)] in joined.chromosomes
         )
         self.side_files.append(replace(track.described, matched=met))
         self.cautions += track.cautions

@@ -65,12 +65,12 @@ class MetaAnalysis:
 
     def columns(self, variants: Ints) -> dict[str, NDArray[Any]]:
         """Effects are pooled where every study with a sign has one, and z-scores elsewhere."""
-        own = self._aligned(variants)
-        present = ~np.isnan(own.z)
-        by_effect = self.has_effects & (present == (own.se > 0)).all(axis=1)
+        aligned = self._aligned(variants)
+        present = ~np.isnan(aligned.z)
+        by_effect = self.has_effects & (present == (aligned.se > 0)).all(axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            z = np.where(by_effect[:, None], own.beta / own.se, own.z)
-            weights = np.where(by_effect[:, None], 1 / own.se, self._root_n(own.n))
+            z = np.where(by_effect[:, None], aligned.beta / aligned.se, aligned.z)
+            weights = np.where(by_effect[:, None], 1 / aligned.se, self._root_n(aligned.n))
         pooled = pool(z, weights, self._correlation)
         beta, se = (np.where(by_effect, part, np.nan) for part in (pooled.estimate, pooled.se))
         logs = neglog10_p(pooled.z)
@@ -130,7 +130,7 @@ class MetaAnalysis:
 
     def _aligned(self, variants: Ints) -> _Aligned:
         joined = self._joined
-        beta, n = (self._each(own, variants) for own in (joined.effects, joined.sample_sizes))
+        beta, n = (self._each(field, variants) for field in (joined.effects, joined.sample_sizes))
         packed = self._each(lambda j, which: joined.values(j, "p", which), variants)
         size = size_of_z(np.where(packed == 0, _SMALLEST_LOG_P, unpack_neglog10(packed)))
         se = self._each(lambda j, which: joined.values(j, "se", which), variants)
@@ -142,7 +142,7 @@ class MetaAnalysis:
     @cached_property
     def _usual_n(self) -> Floats | None:
         n = self._each(self._joined.sample_sizes, self._sample)
-        usual = np.array([_median(own[own > 0]) for own in n.T])
+        usual = np.array([_median(sizes[sizes > 0]) for sizes in n.T])
         return None if np.isnan(usual[self._signed]).any() else usual
 
     def _root_n(self, n: Floats) -> Floats:
@@ -158,7 +158,7 @@ class MetaAnalysis:
         usual, frequency = self._aligned(self._sample), self._each(joined.frequencies, self._sample)
         with np.errstate(invalid="ignore"):
             implied = usual.se * np.sqrt(2 * frequency * (1 - frequency) * usual.n)
-        sd = [_median(own[own > 0]) for own in implied.T]
+        sd = [_median(values[values > 0]) for values in implied.T]
         for j, k in combinations(self._signed, 2):
             clear = (np.abs(leads.z[:, [j, k]]) >= 3).all(axis=1)
             by_effects = _median(np.abs(leads.beta[clear, j] / leads.beta[clear, k]))

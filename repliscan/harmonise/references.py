@@ -1,20 +1,50 @@
-"""Find the joined variants in a reference: an LD panel, or LD scores."""
+"""Find variants in a reference: a list, an LD panel, or LD scores."""
 
 import numpy as np
 
-from repliscan.arrays import Ints, Keys
+from repliscan.arrays import Bools, Ints, Keys
 from repliscan.errors import Caution, DataError
+from repliscan.genome.builds import have_moved, on_one_build
 from repliscan.genome.identifiers import is_rsid, mix
 from repliscan.genome.sites import linear
 from repliscan.harmonise.alleles.relation import variant_classes
 from repliscan.harmonise.joined import Joined
-from repliscan.harmonise.matching import ABSENT, SortedKeys
+from repliscan.harmonise.matching import ABSENT, find_keys
 from repliscan.side_files.ldsc_files import LdScores
 from repliscan.side_files.panel import Panel, PanelVariants
+from repliscan.side_files.variant_lists import VariantList, among
+from repliscan.sumstats.study import Study
 
-_MOVED_BETWEEN_BUILDS = 0.1
 _LEAST_MATCHED = 0.05  # of the smaller side, on the chromosomes that both have
 _LEAST_PEOPLE = 100  # with fewer, chance alone often gives an r² of 0.1
+
+
+def rows_by_id(listed: VariantList, keys: Keys) -> Ints:
+    """For each entry, a place in `keys` that has its ID, or ABSENT."""
+    rows = np.flatnonzero(among(keys, listed.keys.ravel()))
+    found = np.full(len(listed), ABSENT)
+    for ids in listed.keys.T[::-1]:
+        at = find_keys(np.ascontiguousarray(ids), keys[rows])
+        found[at != ABSENT] = rows[at[at != ABSENT]]
+    return found
+
+
+def in_list(study: Study, listed: VariantList) -> tuple[Bools, Bools]:
+    """The study's rows that are listed, and the entries that the study has.
+
+    A site counts where the entry's ID is not found, unless the IDs show another build.
+    """
+    is_listed = among(study.key, listed.keys.ravel())
+    rows = rows_by_id(listed, study.key)
+    found = rows != ABSENT
+    sites = listed.sites(study.lexicon) * ~found
+    if not sites.any() or not len(study):
+        return is_listed, found
+    theirs = linear(study.chrom, study.pos) * (study.pos > 0)
+    if listed.agrees_with(study.lexicon, theirs[rows] * found) is False:
+        return is_listed, found
+    placed = among(theirs, sites)
+    return is_listed | placed, found | among(sites, theirs[placed])
 
 
 def in_panel(joined: Joined, panel: Panel) -> tuple[Ints, list[Caution]]:
@@ -25,7 +55,7 @@ def in_panel(joined: Joined, panel: Panel) -> tuple[Ints, list[Caution]]:
     if not cautions and len(left := np.flatnonzero((rows == ABSENT) & (joined.pos > 0))):
         rows[left] = _by_site(joined, left, listed)
     sizes = len(joined.lexicon.chromosomes.names)
-    possible = np.minimum(*(np.bincount(own.chrom, minlength=sizes) for own in (joined, listed)))
+    possible = np.minimum(*(np.bincount(side.chrom, minlength=sizes) for side in (joined, listed)))
     found = np.count_nonzero(rows != ABSENT)
     if found <= _LEAST_MATCHED * possible.sum():
         raise DataError(
@@ -48,45 +78,40 @@ def in_ld_scores(joined: Joined, scores: LdScores) -> Ints:
         return rows
     chrom = joined.lexicon.chromosomes.encode(scores.chrom)
     sites = linear(chrom, np.nan_to_num(scores.pos).astype(np.int64))
-    return _partners(*(own.astype(np.uint64) for own in (linear(joined.chrom, joined.pos), sites)))
+    return find_keys(linear(joined.chrom, joined.pos).astype(np.uint64), sites.astype(np.uint64))
 
 
 def _by_rsid(joined: Joined, listed: Keys) -> Ints:
     keys = np.zeros(len(joined), np.uint64)
     for study, rows in zip(joined.studies, joined.rows, strict=True):
         wanting = np.flatnonzero((keys == 0) & (rows != ABSENT))
-        own = study.key[rows[wanting]]
-        keys[wanting] = own * is_rsid(own)
-    return _partners(keys, listed * is_rsid(listed))
+        given = study.key[rows[wanting]]
+        keys[wanting] = given * is_rsid(given)
+    return find_keys(keys, listed * is_rsid(listed))
 
 
 def _by_site(joined: Joined, variants: Ints, listed: PanelVariants) -> Ints:
     alleles, classes = joined.lexicon.alleles, np.zeros(len(variants), np.uint64)
     for study, rows in zip(joined.studies, joined.rows[:, variants], strict=True):
-        own = variant_classes(study.effect_allele[rows], study.other_allele[rows], alleles)
-        classes = np.where((classes == 0) & (rows != ABSENT), own, classes)
+        of_study = variant_classes(study.effect_allele[rows], study.other_allele[rows], alleles)
+        classes = np.where((classes == 0) & (rows != ABSENT), of_study, classes)
     ours = mix(linear(joined.chrom[variants], joined.pos[variants]).astype(np.uint64))
     theirs = mix(linear(listed.chrom, listed.pos).astype(np.uint64))
-    found = _partners(
+    found = find_keys(
         ours ^ classes, theirs ^ variant_classes(listed.first_allele, listed.second_allele, alleles)
     )
     if len(bare := np.flatnonzero(classes == 0)):
-        found[bare] = _partners(ours[bare], theirs)
+        found[bare] = find_keys(ours[bare], theirs)
     return found
-
-
-def _partners(ours: Keys, theirs: Keys) -> Ints:
-    """Key 0 matches nothing."""
-    first, second = SortedKeys.of_each([ours, theirs], 1)
-    return np.where(ours == 0, ABSENT, first.partners(second))
 
 
 def _build_cautions(joined: Joined, listed: PanelVariants, rows: Ints, path: str) -> list[Caution]:
     both = np.flatnonzero((rows != ABSENT) & (joined.pos > 0))[:: len(rows) // 100_000 + 1]
     theirs = linear(listed.chrom[rows[both]], listed.pos[rows[both]])
-    moved = np.abs(theirs - linear(joined.chrom[both], joined.pos[both])) > 1
-    if not len(both) or moved.mean() <= _MOVED_BETWEEN_BUILDS:
+    ours = linear(joined.chrom[both], joined.pos[both])
+    if on_one_build(ours, theirs) is not False:
         return []
+    moved = have_moved(ours, theirs)
     message = (
         f"{path} is on another genome build than {joined.coordinates}: {moved.mean():.0%} of the "
         "rsIDs that they share lie elsewhere. Give a panel on that build, or move the studies with "

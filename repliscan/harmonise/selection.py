@@ -18,6 +18,7 @@ from repliscan.harmonise.diagnose.chosen import chosen_by_p
 from repliscan.harmonise.join.agreement import Matches
 from repliscan.harmonise.join.ledger import Fate, Selected
 from repliscan.harmonise.matching import ABSENT
+from repliscan.harmonise.references import in_list
 from repliscan.option import PathLike
 from repliscan.side_files.described import SideFile
 from repliscan.side_files.side_columns import RANGE, chromosome_spelling
@@ -147,7 +148,7 @@ def _in_list(listing: VariantList, matches: Matches) -> tuple[Bools, int]:
     listed, found = np.zeros(len(matches.pos), bool), np.zeros(len(listing), bool)
     by_id_alone = replace(listing, pos=np.zeros_like(listing.pos))
     for j, (study, rows) in enumerate(zip(matches.studies, matches.rows, strict=True)):
-        listed_rows, met_entries = (listing if j in matches.on_build else by_id_alone).find(study)
+        listed_rows, met_entries = in_list(study, listing if j in matches.on_build else by_id_alone)
         listed |= look_up(listed_rows, rows) & (rows != ABSENT)
         found |= met_entries
     return listed, int(np.count_nonzero(found)) * bool(listed.any())

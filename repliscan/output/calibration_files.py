@@ -1,5 +1,6 @@
 """The outputs of `repliscan calibrate`: its table, and the figures of FDR and power."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -39,9 +40,9 @@ STYLES = {
 }
 
 
-def calibration_destination(folder: str) -> Destination:
+def calibration_destination(folder: str, panels: Sequence[str]) -> Destination:
     names = ["calibration.parquet", "calibration.tsv", "fdr.svg", "power.svg", "glance.svg"]
-    return Destination(folder, "calibration.json", names)
+    return Destination(folder, "calibration.json", names, panels)
 
 
 def write_calibration(

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from repliscan.arrays import slices
 from repliscan.findings.tables import ROWS_PER_GROUP, Tables, floats, identity_columns
 from repliscan.genome.lexicon import chromosome_order
+from repliscan.genome.sites import linear
 from repliscan.version import GENERATOR_MARK, __version__
 
 
@@ -30,33 +31,33 @@ def ssf_tables(tables: Tables) -> Iterator[pa.Table]:
     lexicon = joined.lexicon
     numbers = {name: str(lexicon.autosomes + k) for k, name in enumerate(("X", "Y", "MT"), 1)}
     chromosomes = pa.array([numbers.get(c, c) or None for c in lexicon.chromosomes.names], "string")
-    sites = lexicon.chromosome_ranks()[joined.chrom].astype(np.int64) << 32 | joined.pos
-    order = np.argsort(sites, kind="stable")
-    del sites
+    order = np.argsort(linear(lexicon.chromosome_ranks()[joined.chrom], joined.pos), kind="stable")
     for part in slices(len(order), ROWS_PER_GROUP):
         variants = order[part]
-        own, names = meta.columns(variants), identity_columns(joined, variants)
+        pooled, names = meta.columns(variants), identity_columns(joined, variants)
         frequency, n = meta.frequency_and_n(variants)
         is_rsid = pc.match_substring_regex(names["snp"], r"^rs\d+$")
-        effect = {"beta": own["beta_meta"]} if meta.has_effects else {"z-score": own["z_meta"]}
+        effect = (
+            {"beta": pooled["beta_meta"]} if meta.has_effects else {"z-score": pooled["z_meta"]}
+        )
         columns = {
             "chromosome": chromosomes.take(joined.chrom[variants]),
             "base_pair_location": names["pos"],
             "effect_allele": names["effect_allele"],
             "other_allele": names["other_allele"],
             **{name: floats(values) for name, values in effect.items()},
-            "standard_error": floats(own["se_meta"]),
+            "standard_error": floats(pooled["se_meta"]),
             "effect_allele_frequency": floats(np.round(frequency, 6)),
-            "p_value": floats(own["p_meta"]),
-            "neg_log_10_p_value": floats(own["neglog10p_meta"]),
+            "p_value": floats(pooled["p_meta"]),
+            "neg_log_10_p_value": floats(pooled["neglog10p_meta"]),
             "rsid": pc.if_else(is_rsid, names["snp"], None),
             "n": floats(np.round(n)),
             "snp": names["snp"],
-            "p_het": floats(own["p_het"]),
-            "i2": floats(own["i2"]),
-            "n_studies": own["studies_meta"],
+            "p_het": floats(pooled["p_het"]),
+            "i2": floats(pooled["i2"]),
+            "n_studies": pooled["studies_meta"],
         }
-        yield pa.table(columns).filter(own["studies_meta"] > 0)
+        yield pa.table(columns).filter(pooled["studies_meta"] > 0)
 
 
 def ssf_metadata(tables: Tables, file_name: str, md5: str) -> str:

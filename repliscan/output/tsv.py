@@ -1,4 +1,4 @@
-"""A table as tab-separated text, for pipes and spreadsheets."""
+"""A table as tab-separated text, for pipes and spreadsheets, compressed as its name says."""
 
 import bz2
 import lzma
@@ -14,10 +14,18 @@ import pyarrow.compute as pc
 from repliscan.sumstats.pvalues import power_of_ten
 from repliscan.threads import map_ahead, worker_pool
 
+try:
+    from isal import isal_zlib as zlib
+except ImportError:  # a platform without an isal wheel
+    import zlib  # type: ignore[no-redef]
+
 _ROWS_AT_ONCE = 1 << 15
 _CONTROL = r"[\x00-\x1f\x7f]"
 _FORMULA = r"^([=+@-].*[\pL\pN_])"  # not a lone dash, or a direction such as +-?
 _LOGARITHMS = {"p_value": "neg_log_10_p_value"}  # otherwise neglog10p_NAME goes with p_NAME
+_BGZF_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
+_BGZF_END = _BGZF_HEADER + bytes.fromhex("1b0003000000000000000000")
+_BGZF_TEXT = 60_000  # a block must stay under 64 KiB even if it does not shrink
 
 
 def write_tsv(
@@ -78,29 +86,14 @@ def _text(column: pa.Array) -> pa.Array:
     return pc.if_else(pc.match_substring(text, '"'), quoted, text)
 
 
-# Text compressed as its name says, in pieces that threads can make side by side.
-
-
-try:
-    from isal import isal_zlib as zlib
-except ImportError:  # a platform without an isal wheel
-    import zlib  # type: ignore[no-redef]
-
-_BGZF_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
-_BGZF_END = _BGZF_HEADER + bytes.fromhex("1b0003000000000000000000")
-_BGZF_TEXT = 60_000  # a block must stay under 64 KiB even if it does not shrink
-
-
 def _bgzf(text: bytes) -> bytes:
     """Gzip in the blocks that tabix can index."""
     parts = []
     for start in range(0, len(text), _BGZF_TEXT):
         block = text[start : start + _BGZF_TEXT]
         packed = zlib.compress(block, 2, -15)
-        size, check = (
-            struct.pack("<H", len(packed) + 25),
-            struct.pack("<II", zlib.crc32(block), len(block)),
-        )
+        size = struct.pack("<H", len(packed) + 25)
+        check = struct.pack("<II", zlib.crc32(block), len(block))
         parts += [_BGZF_HEADER, size, packed, check]
     return b"".join(parts)
 

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -11,23 +12,25 @@ import pyarrow as pa
 from repliscan.charts.chart import overview_names
 from repliscan.findings import model_tables
 from repliscan.findings.tables import Tables
+from repliscan.output import exchange
 from repliscan.output.output_options import OutputOptions
+from repliscan.output.store.ownership import refuse_input
 from repliscan.output.store.publish import Destination
 from repliscan.output.store.staging import writing
-from repliscan.output.tsv import write_tsv
+from repliscan.output.tsv import write_named_tsv, write_tsv
 
 _TABLES: dict[str, Callable[[Tables], Iterable[pa.Table]]] = {
-    "hits": lambda own: [own.hits],
-    "loci": lambda own: [own.loci],
-    "credible_sets": lambda own: [own.credible_sets],
-    "regions": lambda own: [own.regions],
-    "variants": lambda own: own.variants(),
-    "dropped": lambda own: [own.findings.joined.significant_lost()],
-    "background": lambda own: [model_tables.background_table(own.findings)],
-    "weights": lambda own: [model_tables.weights_table(own.findings)],
-    "xi": lambda own: [model_tables.xi_table(own.findings.fit, own.findings.joined.names)],
-    "density": lambda own: [
-        model_tables.density_table(own.findings.fit, own.findings.joined.names)
+    "hits": lambda tables: [tables.hits],
+    "loci": lambda tables: [tables.loci],
+    "credible_sets": lambda tables: [tables.credible_sets],
+    "regions": lambda tables: [tables.regions],
+    "variants": lambda tables: tables.variants(),
+    "dropped": lambda tables: [tables.findings.joined.significant_lost()],
+    "background": lambda tables: [model_tables.background_table(tables.findings)],
+    "weights": lambda tables: [model_tables.weights_table(tables.findings)],
+    "xi": lambda tables: [model_tables.xi_table(tables.findings.fit, tables.findings.joined.names)],
+    "density": lambda tables: [
+        model_tables.density_table(tables.findings.fit, tables.findings.joined.names)
     ],
 }
 _KEEPER = "density"  # the table that a workflow is least likely to declare, and so to delete
@@ -48,8 +51,13 @@ def run_destination(
     names += [_SSF, _SSF_METADATA] if options.meta and options.all_variants else []
     names += ["report.html"] if options.report else []
     optional = [*(f"{name}.parquet" for name in _TABLES), "report.html"]
-    extra = None if _is_stream(options.tsv_path) else options.tsv_path
-    if options.text and os.path.realpath(extra or "") == os.path.realpath(f"{folder}/hits.tsv"):
+    extra: str | None = options.tsv_path
+    if _is_stream(options.tsv_path):
+        refuse_input(Path("/dev/stdout" if extra == "-" else options.tsv_path), inputs)
+        extra = None
+    elif options.text and os.path.realpath(options.tsv_path) == os.path.realpath(
+        f"{folder}/hits.tsv"
+    ):
         extra = None  # --text writes that very file
     keeper = f"{_KEEPER}.parquet"
     figures = [f"{name}.{options.figures}" for name in overview_names(n_studies) if options.figures]
@@ -66,11 +74,8 @@ def write_run(
         if destination.has(f"{name}.tsv"):
             with destination.open(f"{name}.tsv") as sink:
                 write_tsv(pieces(tables), sink, threads=threads)
-    if options.text or destination.has(_SSF):
-        _write_for_other_tools(tables, destination)
+    _write_for_other_tools(tables, destination)
     if destination.extra:
-        from repliscan.output.tsv import write_named_tsv
-
         with destination.open_extra() as sink:
             write_named_tsv(tables.hits, options.tsv_path, sink, threads)
     if options.report:
@@ -90,7 +95,6 @@ def stream_tsv(tables: Tables, options: OutputOptions) -> None:
     """Call it after `write_run`: a reader that stops early, like head, then costs no file."""
     if not _is_stream(path := options.tsv_path):
         return
-    from repliscan.output.tsv import write_named_tsv
 
     with writing("standard output" if path == "-" else path):
         if path == "-":
@@ -107,8 +111,6 @@ def _is_stream(path: str) -> bool:
 
 
 def _write_for_other_tools(tables: Tables, destination: Destination) -> None:
-    from repliscan.output import exchange
-    from repliscan.output.tsv import write_named_tsv
 
     if destination.has("loci.bed"):
         with destination.open("loci.bed") as sink:

@@ -30,6 +30,7 @@ class LocusOptions:
         None,
         "A PLINK .bed/.bim/.fam panel, to merge loci in LD and give r². @ is the chromosome.",
         "PREFIX",
+        is_input=True,
     )
     clump_r2: float = option(0.1, "Loci are merged if their leads' r² is above this.", "R2")
     background: PathLike = option(

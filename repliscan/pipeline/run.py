@@ -16,6 +16,7 @@ from repliscan.findings.units import RegionUnits, SnpUnits
 from repliscan.harmonise.diagnose.comparability import sign_cautions
 from repliscan.harmonise.joined import Joined
 from repliscan.option import PathLike
+from repliscan.output.store.ownership import input_files
 from repliscan.pipeline.assessment import assess, fit_ahead
 from repliscan.pipeline.gather import gather
 from repliscan.pipeline.naming import study_names
@@ -29,7 +30,6 @@ from repliscan.stats.replicate import decide, one_blas_thread
 from repliscan.stats.settings import Settings
 from repliscan.stats.simes import fit_regions
 from repliscan.sumstats.read.loading import StudyLike
-from repliscan.tabular.patterns import files_of
 from repliscan.threads import arrow_limited, worker_pool
 
 
@@ -93,8 +93,7 @@ def analyse(
         "side_files": [asdict(own) for own in side_files],
     }
     paths = [os.fspath(s) for s in studies if isinstance(s, str | os.PathLike)]
-    inputs = [file for path in paths for file in files_of(path)]
-    return Result(findings, summary, inputs + options.side_files).with_outputs(options)
+    return Result(findings, summary, input_files(paths + options.side_files)).with_outputs(options)
 
 
 def _account_for_untested(joined: Joined, evidence: Evidence, settings: Settings) -> Joined:

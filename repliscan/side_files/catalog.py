@@ -116,7 +116,7 @@ def _entries(kind: str, snps: str, current: str, chroms: str, places: str) -> It
     merged = f"rs{number}" if len(ids) == 1 and number.isdecimal() else ""
     for snp, site in zip(ids, sites, strict=True):
         if site[1] or not is_missing(snp):
-            yield snp, merged * (merged != snp), *site
+            yield snp, "" if merged == snp else merged, *site
 
 
 def _of_traits(

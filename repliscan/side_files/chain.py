@@ -6,7 +6,7 @@ import numpy as np
 
 from repliscan.arrays import Ints
 from repliscan.errors import DataError
-from repliscan.side_files.side_columns import LAST_POSITION
+from repliscan.genome.sites import LAST_POSITION
 from repliscan.tabular.lines import LineError, split_lines, text_blocks
 from repliscan.tabular.source import Source
 

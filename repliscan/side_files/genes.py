@@ -1,8 +1,8 @@
-"""Genes, and their assembly from the transcripts that some files give in their place."""
+"""Genes: assembled from transcripts, and read from GTF and GFF3, which count from 1."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from operator import attrgetter
 from urllib.parse import unquote
 
 import numpy as np
@@ -11,9 +11,21 @@ import pyarrow.compute as pc
 
 from repliscan.arrays import Ints
 from repliscan.genome.intervals import Interval
-from repliscan.side_files.side_columns import chromosome_spelling, is_whole, mostly, positions
+from repliscan.genome.sites import linear
+from repliscan.side_files.side_columns import (
+    STRANDS,
+    chromosome_spelling,
+    is_whole,
+    mostly,
+    positions,
+)
 from repliscan.tabular.side_table import Rows, SideTable
 from repliscan.tabular.spans import is_true
+
+_SEQUENCE, _TYPE, _START, _END, _STRAND, _ATTRIBUTES = _COLUMNS = 0, 2, 3, 4, 6, 8
+_NAME_KEYS = ("gene_name", "gene_symbol", "Name", "gene", "gene_id", "ID")
+_PART_NAME_KEYS = ("gene_name", "gene_symbol", "gene", "gene_id")  # their Name is not the gene's
+_LONGEST_INTRON = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -36,30 +48,20 @@ class Gene(Interval):
 
 def merge_transcripts(transcripts: Iterable[Gene]) -> list[Gene]:
     """Overlapping ones of one name are a gene. Distant copies of a name stay apart."""
+    identity = attrgetter("chrom", "name", "strand")
     genes: list[Gene] = []
-    ordered = sorted(transcripts, key=lambda own: (own.chrom, own.name, own.strand, own.start))
-    for _, namesakes in groupby(ordered, lambda own: (own.chrom, own.name, own.strand)):
-        genes.append(next(namesakes))
-        for own in namesakes:  # noqa: B031 (the rest of the group)
-            last = genes[-1]
-            if own.start > last.end:
-                genes.append(own)
-            else:
-                genes[-1] = replace(
-                    last,
-                    end=max(last.end, own.end),
-                    coding=last.coding or own.coding,
-                    exon_bounds=np.concatenate([last.exon_bounds, own.exon_bounds]),
-                )
+    for transcript in sorted(transcripts, key=attrgetter("chrom", "name", "strand", "start")):
+        last = genes[-1] if genes else None
+        if last and identity(last) == identity(transcript) and transcript.start <= last.end:
+            genes[-1] = replace(
+                last,
+                end=max(last.end, transcript.end),
+                coding=last.coding or transcript.coding,
+                exon_bounds=np.concatenate([last.exon_bounds, transcript.exon_bounds]),
+            )
+        else:
+            genes.append(transcript)
     return genes
-
-
-# Genes from GTF and GFF3. Both count from 1 and include the end.
-
-_SEQUENCE, _TYPE, _START, _END, _STRAND, _ATTRIBUTES = _COLUMNS = 0, 2, 3, 4, 6, 8
-_NAME_KEYS = ("gene_name", "gene_symbol", "Name", "gene", "gene_id", "ID")
-_PART_NAME_KEYS = ("gene_name", "gene_symbol", "gene", "gene_id")  # their Name is not the gene's
-_LONGEST_INTRON = 2_000_000
 
 
 def is_gff(table: SideTable) -> bool:
@@ -78,20 +80,19 @@ def read_gff(table: SideTable) -> tuple[list[Gene], str]:
     renamed: dict[str, str] = {}
     for rows in table.batches(_COLUMNS, needed=_COLUMNS):
         renamed |= _chromosomes_of_accessions(rows)
-        own = rows.where(pc.ends_with(rows[_TYPE], "gene"))
-        if len(own):
-            genes.append(_features(own, _NAME_KEYS))
+        if len(gene_rows := rows.where(pc.ends_with(rows[_TYPE], "gene"))):
+            genes.append(_features(gene_rows, _NAME_KEYS))
         # Beside gene rows, the others only add exons.
         wanted = "^exon$|RNA$|transcript$|_segment$" + ("" if genes else "|^CDS$")
-        own = rows.where(pc.match_substring_regex(rows[_TYPE], wanted))
-        if len(own):
-            parts.append(_features(own, () if genes else _PART_NAME_KEYS))
+        if len(part_rows := rows.where(pc.match_substring_regex(rows[_TYPE], wanted))):
+            parts.append(_features(part_rows, () if genes else _PART_NAME_KEYS))
     if genes:
         found, source = _from_gene_rows(pa.concat_tables(genes), parts), "gene rows"
     else:
         found = _from_parts(pa.concat_tables(parts)) if parts else []
         source = "transcripts and exons, merged where one name overlaps"
-    spelled = {own: chromosome_spelling(renamed.get(own, own)) for own in {g.chrom for g in found}}
+    sequences = {gene.chrom for gene in found}
+    spelled = {name: chromosome_spelling(renamed.get(name, name)) for name in sequences}
     return [replace(gene, chrom=spelled[gene.chrom]) for gene in found], source
 
 
@@ -114,6 +115,7 @@ def _features(rows: Rows, name_keys: tuple[str, ...]) -> pa.Table:
         raise rows.error(int(bad.argmax()), problem)
     is_gtf = not pc.any(pc.match_substring_regex(rows[_ATTRIBUTES][:20], r"^\w+=")).as_py()
     parent = _attribute(rows, "gene_id" if is_gtf else "Parent")
+    transcript_keys = ["transcript_id"] if name_keys and is_gtf else []
     coding = pc.match_substring(rows[_ATTRIBUTES], "protein_coding")
     return pa.table(
         {
@@ -127,15 +129,15 @@ def _features(rows: Rows, name_keys: tuple[str, ...]) -> pa.Table:
             "is_whole": pc.invert(pc.is_in(rows[_TYPE], pa.array(["CDS", "exon"]))),
             "id": parent if is_gtf else _attribute(rows, "ID"),
             "parent": parent,
-            "transcript": _attribute(rows, *["transcript_id"] * bool(name_keys and is_gtf)),
+            "transcript": _attribute(rows, *transcript_keys),
         }
     )
 
 
 def _chromosomes_of_accessions(rows: Rows) -> dict[str, str]:
     """RefSeq opens each sequence with a row that says which chromosome it is, in any species."""
-    own = rows.where(pc.equal(rows[_TYPE], "region"))
-    columns = (own[_SEQUENCE], _attribute(own, "genome"), _attribute(own, "chromosome"))
+    heads = rows.where(pc.equal(rows[_TYPE], "region"))
+    columns = (heads[_SEQUENCE], _attribute(heads, "genome"), _attribute(heads, "chromosome"))
     return {
         accession: name if genome == "chromosome" else "MT"
         for accession, genome, name in zip(*(c.to_pylist() for c in columns), strict=True)
@@ -159,8 +161,8 @@ def _from_gene_rows(genes: pa.Table, parts: list[pa.Table]) -> list[Gene]:
 def _find(features: pa.Table, ids: pa.ChunkedArray, among: pa.Table) -> pa.ChunkedArray:
     """X and Y can share an ID, so the sequence is part of it."""
     wanted, offered = (
-        pc.binary_join_element_wise(table["chrom"], own, " ")
-        for table, own in ((features, ids), (among, among["id"]))
+        pc.binary_join_element_wise(table["chrom"], names, " ")
+        for table, names in ((features, ids), (among, among["id"]))
     )
     return pc.index_in(wanted, offered.combine_chunks(), skip_nulls=True)
 
@@ -178,12 +180,8 @@ def _from_parts(parts: pa.Table) -> list[Gene]:
     )
     group = key.combine_chunks().dictionary_encode().indices.to_numpy().astype(np.int64)
     order = np.lexsort((parts["start"].to_numpy(), group))
-    parts, group = parts.take(order), group[order] << 34
-    bounds = _bounds(parts)
-    reach = np.maximum.accumulate(group + bounds[:, 1])
-    # A transcript's row spans all of it, so a second such row beyond it is another copy.
-    allowed = np.where(is_true(parts["is_whole"].combine_chunks()), 0, _LONGEST_INTRON)
-    firsts = np.flatnonzero(np.r_[True, (group + bounds[:, 0])[1:] - reach[:-1] > allowed[1:]])
+    parts = parts.take(order)
+    bounds, firsts = _bounds(parts), _first_of_each_copy(parts, group[order])
     is_exon = is_true(parts["is_exon"].combine_chunks())
     spans = parts.select(["chrom", "start", "name", "strand"]).take(firsts)
     spans = spans.append_column("end", [np.maximum.reduceat(bounds[:, 1], firsts)])
@@ -192,15 +190,24 @@ def _from_parts(parts: pa.Table) -> list[Gene]:
     return merge_transcripts(_genes(spans.append_column("coding", [coding]), exons))
 
 
+def _first_of_each_copy(parts: pa.Table, transcript: Ints) -> Ints:
+    """The parts are in order of their transcript's number, and then of their start."""
+    starts, ends = (linear(transcript, bound) for bound in _bounds(parts).T)
+    gaps = starts[1:] - np.maximum.accumulate(ends)[:-1]
+    # A transcript's row spans all of it, so a second such row beyond it is another copy.
+    allowed = np.where(is_true(parts["is_whole"].combine_chunks()), 0, _LONGEST_INTRON)
+    return np.flatnonzero(np.r_[True, gaps > allowed[1:]])
+
+
 def _bounds(features: pa.Table) -> Ints:
     return np.column_stack([features[name].to_numpy() for name in ("start", "end")])
 
 
 def _genes(features: pa.Table, exons: list[Ints]) -> list[Gene]:
-    columns = (
-        features[n].to_pylist() for n in ("chrom", "start", "end", "name", "strand", "coding")
-    )
+    columns = features.select(["chrom", "start", "end", "name", "strand", "coding"]).to_pydict()
     return [
-        Gene(chrom, start, end, unquote(name or ""), strand * (strand in ("+", "-")), coding, own)
-        for chrom, start, end, name, strand, coding, own in zip(*columns, exons, strict=True)
+        Gene(chrom, start, end, unquote(name or ""), STRANDS.get(strand, ""), coding, bounds)
+        for chrom, start, end, name, strand, coding, bounds in zip(
+            *columns.values(), exons, strict=True
+        )
     ]

@@ -15,6 +15,7 @@ from repliscan.side_files.described import SideFile
 from repliscan.side_files.interval_layouts import IntervalLayout, interval_layout
 from repliscan.side_files.side_columns import (
     RANGE,
+    STRANDS,
     chromosomes,
     not_understood,
     open_table,
@@ -25,7 +26,6 @@ from repliscan.tabular.numbers import is_missing
 from repliscan.tabular.side_table import Rows, SideTable
 
 WANTED = "BED, or a table with columns named chr, start and end"
-_STRANDS = {"+": "+", "-": "-", "1": "+", "+1": "+", "-1": "-"}
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,6 @@ class IntervalFile:
     rows: Rows  # one for each interval
     described: SideFile  # `matched` is for the caller to fill
     cautions: list[Caution]
-
-
-def read_intervals(path: str, option: str) -> IntervalFile:
-    with open_table(path) as table:
-        layout = interval_layout(table)
-        if layout is None:
-            raise not_understood(table, "intervals", WANTED)
-        return intervals_of(table, layout, option)
 
 
 def intervals_of(
@@ -67,12 +59,12 @@ def intervals_of(
         [""] * len(rows) if k is None else rows[k].to_pylist() for k in (layout.name, layout.strand)
     )
     intervals = [
-        Interval(own, first, last, "" if is_missing(name) else name, _STRANDS.get(strand, ""))
-        for own, first, last, name, strand in zip(
+        Interval(sequence, first, last, "" if is_missing(name) else name, STRANDS.get(strand, ""))
+        for sequence, first, last, name, strand in zip(
             chrom.tolist(), start.tolist(), end.tolist(), names, strands, strict=True
         )
     ]
-    used = table.name_columns([*layout.place, *labels[: layout.name is not None]])
+    used = table.name_columns(k for k in (*layout.place, layout.name) if k is not None)
     read_as = f"{layout.kind} ({used}; starts count from {first_base})"
     described = SideFile(option, table.label, read_as, len(intervals), None)
     return IntervalFile(intervals, rows, described, cautions)
@@ -112,7 +104,10 @@ def _first_base(layout: IntervalLayout, chrom: np.ndarray, start: Ints, end: Int
 
 
 def read_regions(path: str) -> IntervalFile:
-    file = read_intervals(path, "--regions")
+    with open_table(path) as table:
+        if not (layout := interval_layout(table)):
+            raise not_understood(table, "intervals", WANTED)
+        file = intervals_of(table, layout, "--regions")
     intervals = sorted(file.intervals, key=lambda interval: (interval.chrom, interval.start))
     for a, b in pairwise(intervals):
         if a.chrom == b.chrom and b.start <= a.end:

@@ -49,32 +49,34 @@ def _by_header(table: SideTable) -> IntervalLayout:
     def pair(*names: str) -> tuple[int, ...]:
         return tuple(map(folded.index, names)) if set(names) <= set(folded) else ()
 
-    start, is_presumed = folded[place[1]], False
-    if start in ("chromstart", "txstart"):
-        kind, first_base = "a UCSC table", 0
-    elif pair("loc", "chr", "start", "stop"):
-        kind, first_base = "LAVA's loci", 1
-    elif start == "bp1":
-        kind, first_base = "PLINK's ranges", 1
-    elif pair("seqnames", "width") or start in ("genestartbp", "startposition"):
-        kind, first_base = "a table from Bioconductor or BioMart", 1
-    elif _is_named_bed(table):
-        kind, first_base = "BED", 0
-    else:
-        kind, first_base, is_presumed = "a table of intervals", int(place != (0, 1, 2)), True
-    names = named(table, "name")
-    if place == (0, 1, 2) and len(folded) > 3 and 3 not in named(table, "strand"):
-        names += [] if mostly(table, 3, is_whole) else [3]
+    known = _known_tool(table, set(folded), folded[place[1]])
+    kind, first_base = known or ("a table of intervals", 0 if place == (0, 1, 2) else 1)
+    names, strands = named(table, "name"), named(table, "strand")
+    if place == (0, 1, 2) and len(folded) > 3 and 3 not in strands:
+        names += [] if mostly(table, 3, is_whole) else [3]  # BED's place for a name
     return IntervalLayout(
         kind,
         place,
         first_base,
-        next(iter(names), None),
-        next(iter(named(table, "strand")), None),
-        is_presumed,
-        pair("cdsstart", "cdsend") or tuple(named(table, "type")[:1]),
-        pair("exonstarts", "exonends"),
+        name=next(iter(names), None),
+        strand=next(iter(strands), None),
+        is_presumed=not known,
+        coding=pair("cdsstart", "cdsend") or tuple(named(table, "type")[:1]),
+        exons=pair("exonstarts", "exonends"),
     )
+
+
+def _known_tool(table: SideTable, heads: set[str], start: str) -> tuple[str, int] | None:
+    """The kind of file, and the base that it counts from. `start` heads the starts."""
+    if start in ("chromstart", "txstart"):
+        return "a UCSC table", 0
+    if {"loc", "chr", "start", "stop"} <= heads:
+        return "LAVA's loci", 1
+    if start == "bp1":
+        return "PLINK's ranges", 1
+    if {"seqnames", "width"} <= heads or start in ("genestartbp", "startposition"):
+        return "a table from Bioconductor or BioMart", 1
+    return ("BED", 0) if _is_named_bed(table) else None
 
 
 def _gene_prediction(table: SideTable) -> IntervalLayout | None:

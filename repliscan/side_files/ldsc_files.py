@@ -1,4 +1,4 @@
-"""A matrix of LDSC intercepts, with the studies' names."""
+"""What LDSC works with and gives: LD scores, and a matrix of intercepts."""
 
 import glob
 import os
@@ -13,70 +13,10 @@ from repliscan.genome.identifiers import read_identifiers
 from repliscan.side_files.described import SideFile
 from repliscan.tabular.layout import fold
 from repliscan.tabular.numbers import is_missing, is_number
-from repliscan.tabular.side_table import SideExpectation, open_side_table
+from repliscan.tabular.patterns import files_of
+from repliscan.tabular.side_table import Rows, SideExpectation, SideTable, open_side_table
 
-
-def read_background(path: str, studies: list[str]) -> tuple[Floats, SideFile]:
-    """The studies' rows and columns, in their order. The file may hold further studies."""
-    expected = SideExpectation(
-        lambda cell: cell in studies or (not is_number(cell) and any(_places([cell], studies))),
-        lambda cell: is_number(cell) and cell not in studies,
-    )
-    wanted = f"Head its columns with {', '.join(studies)}, or name the studies with --name."
-    with open_side_table(path, expected) as table:
-        if not table.has_header:
-            raise DataError(f"{path} does not name its studies. {wanted}")
-        rows, heads = table.read(), [name for name in table.names if name]
-    columns = _places(table.names, studies)
-    if [] in columns:
-        absent = studies[columns.index([])]
-        raise DataError(f"{path} names {', '.join(heads[:8])}, and not {absent}. {wanted}")
-
-    # A column that names the rows; without one, they follow the columns.
-    texts = (rows[k].to_pylist() for k in rows.columns if [k] not in columns)
-    labels = next((own for own in texts if any(_places(own, studies))), None)
-    if (
-        labels is None
-        and len(rows) == len(heads)
-        and all(is_number(row[0]) or is_missing(row[0]) for row in table.sample)
-    ):
-        labels = heads
-    own_rows = _places(labels or [], studies)
-    if any(
-        len({*map(tuple, each)}) < len(studies) or {*map(len, each)} != {1}
-        for each in (columns, own_rows)
-    ):
-        raise DataError(
-            f"{path} has {len(rows)} rows for the columns {', '.join(heads[:8])}. "
-            "Give a square matrix, with each study once in the rows and once in the columns."
-        )
-    at = np.ravel(own_rows)
-    used = rows.where(np.isin(np.arange(len(rows)), at))
-    order = np.argsort(np.argsort(at))
-    matrix = np.array([used.numbers(k)[order] for (k,) in columns])
-    matrix = np.where(np.isnan(matrix), matrix.T, matrix)  # one triangle will do
-    if len(bad := np.argwhere(~np.isfinite(matrix))):
-        problem = "which is no intercept. Give one for each study and each pair."
-        raise rows.bad_cell(at[bad[0, 1]], columns[bad[0, 0]][0], problem)
-    read_as = "a covariance matrix by study name"
-    return matrix, SideFile("--background", path, read_as, len(rows), len(studies))
-
-
-def _places(names: list[str], studies: list[str]) -> list[list[int]]:
-    """For each study. Case and punctuation, which R changes, count only between near namesakes."""
-    return [
-        [k for k, name in enumerate(names) if name == study]
-        or [
-            k
-            for k, name in enumerate(names)
-            if fold(name) == fold(study) != "" and name not in studies
-        ]
-        for study in studies
-    ]
-
-
-# LDSC's LD scores.
-
+_ENDS = (".l2.ldscore.gz", ".l2.ldscore.bz2", ".l2.ldscore")
 _SCORE_COLUMNS = ("L2", "BASEL2")  # the second is the total in partitioned files
 _EXPECTED = SideExpectation(lambda cell: cell.upper() in ("CHR", "SNP", "BP", *_SCORE_COLUMNS))
 
@@ -93,7 +33,10 @@ class LdScores:
 
 def read_ld_scores(path: str) -> LdScores:
     """`path` is a file, a folder of them, or a name in which @ stands for the chromosome."""
-    files = _files(path)
+    if not (files := ld_score_files(path)):
+        raise DataError(
+            f"{path} has no .l2.ldscore.gz files. Give LDSC's folder, such as eur_w_ld_chr."
+        )
     keys, chrom, pos, score = zip(*map(_read, files), strict=True)
     return LdScores(
         path,
@@ -105,21 +48,15 @@ def read_ld_scores(path: str) -> LdScores:
     )
 
 
-def _files(path: str) -> list[str]:
-    if os.path.isdir(path):
-        stem = os.path.join(glob.escape(path), "*")
-    elif "@" in path and not os.path.exists(path):
-        stem = glob.escape(path).replace("@", "*")
-    else:
+def ld_score_files(path: str) -> list[str]:
+    if os.path.isfile(path):
         return [path]
-    ends = (".l2.ldscore.gz", ".l2.ldscore.bz2", ".l2.ldscore", *[""] * (not os.path.isdir(path)))
-    for end in ends:
-        if found := sorted(glob.glob(stem + end)):
-            # LDSC's own download holds 6_old beside 6.
+    stem = os.path.join(glob.escape(path), "*") if os.path.isdir(path) else path
+    for end in _ENDS:
+        if found := [name for name in files_of(stem + end) if os.path.isfile(name)]:
+            # LDSC's download holds 6_old beside 6.
             return [name for name in found if "_old." not in os.path.basename(name)] or found
-    raise DataError(
-        f"{path} has no .l2.ldscore.gz files. Give LDSC's folder, such as eur_w_ld_chr."
-    )
+    return [] if os.path.isdir(path) else files_of(path)
 
 
 def _read(path: str) -> tuple[Keys, pa.Array, Floats, Floats]:
@@ -128,9 +65,69 @@ def _read(path: str) -> tuple[Keys, pa.Array, Floats, Floats]:
         score = next((name for name in _SCORE_COLUMNS if name in names), "L2")
         if absent := [name for name in ("CHR", "SNP", "BP", score) if name not in names]:
             raise DataError(f"{path} has no column {absent[0]}. Give LDSC's .l2.ldscore.gz files.")
-        chrom, snp, pos, own = (names.index(name) for name in ("CHR", "SNP", "BP", score))
-        rows = table.read([chrom, snp, pos, own])
+        chrom, snp, pos, score_column = (names.index(name) for name in ("CHR", "SNP", "BP", score))
+        rows = table.read([chrom, snp, pos, score_column])
     if not len(rows):
         raise DataError(f"{path} has no LD scores. Download or compute it again.")
     keys = read_identifiers(rows[snp]).keys
-    return keys, rows[chrom], rows.numbers(pos, whole=True), rows.numbers(own)
+    return keys, rows[chrom], rows.numbers(pos, whole=True), rows.numbers(score_column)
+
+
+def read_background(path: str, studies: list[str]) -> tuple[Floats, SideFile]:
+    """The studies' rows and columns, in their order. The file may hold further studies."""
+    expected = SideExpectation(
+        lambda cell: cell in studies or (not is_number(cell) and any(_places([cell], studies))),
+        lambda cell: is_number(cell) and cell not in studies,
+    )
+    with open_side_table(path, expected) as table:
+        rows = table.read()
+    at_rows, at_columns = _study_cells(table, rows, studies)
+    used = rows.where(np.isin(np.arange(len(rows)), at_rows))
+    order = np.argsort(np.argsort(at_rows))
+    matrix = np.array([used.numbers(k)[order] for k in at_columns])
+    matrix = np.where(np.isnan(matrix), matrix.T, matrix)  # one triangle will do
+    if len(bad := np.argwhere(~np.isfinite(matrix))):
+        problem = "which is no intercept. Give one for each study and each pair."
+        raise rows.bad_cell(at_rows[bad[0, 1]], at_columns[bad[0, 0]], problem)
+    read_as = "a covariance matrix by study name"
+    return matrix, SideFile("--background", path, read_as, len(rows), len(studies))
+
+
+def _study_cells(table: SideTable, rows: Rows, studies: list[str]) -> tuple[list[int], list[int]]:
+    """Each study's row, and each study's column."""
+    wanted = f"Head its columns with {', '.join(studies)}, or name the studies with --name."
+    if not table.has_header:
+        raise DataError(f"{table.label} does not name its studies. {wanted}")
+    heads = [name for name in table.names if name]
+    by_column = _places(table.names, studies)
+    if [] in by_column:
+        absent = studies[by_column.index([])]
+        raise DataError(f"{table.label} names {', '.join(heads[:8])}, and not {absent}. {wanted}")
+
+    # A column may name the rows; without one, they follow the columns.
+    others = (rows[k].to_pylist() for k in rows.columns if [k] not in by_column)
+    labels: list[str] = next((cells for cells in others if any(_places(cells, studies))), [])
+    is_bare = all(is_number(row[0]) or is_missing(row[0]) for row in table.sample)
+    if not labels and is_bare and len(rows) == len(heads):
+        labels = heads
+    by_row = _places(labels, studies)
+    for places in (by_column, by_row):
+        if any(len(found) != 1 or places.count(found) > 1 for found in places):
+            raise DataError(
+                f"{table.label} has {len(rows)} rows for the columns {', '.join(heads[:8])}. "
+                "Give a square matrix, with each study once in the rows and once in the columns."
+            )
+    return [k for (k,) in by_row], [k for (k,) in by_column]
+
+
+def _places(names: list[str], studies: list[str]) -> list[list[int]]:
+    """For each study. Case and punctuation, which R changes, count only between near namesakes."""
+    return [
+        [k for k, name in enumerate(names) if name == study]
+        or [
+            k
+            for k, name in enumerate(names)
+            if fold(name) == fold(study) != "" and name not in studies
+        ]
+        for study in studies
+    ]

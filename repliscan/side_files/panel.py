@@ -1,6 +1,5 @@
 """A PLINK 1 reference panel. The .bim is read whole, and the .bed only a few SNPs at a time."""
 
-import glob
 import os
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,14 +10,17 @@ from repliscan.arrays import Floats, Ints, Keys
 from repliscan.errors import DataError
 from repliscan.genome.identifiers import read_identifiers
 from repliscan.genome.lexicon import Lexicon
+from repliscan.genome.sites import LAST_POSITION
+from repliscan.tabular.patterns import files_of
 from repliscan.tabular.side_table import Rows, SideExpectation, open_side_table
 
 _MAGIC = b"\x6c\x1b"
 _SNP_MAJOR = 1
+_ENDS = (".bed", ".bim", ".fam")
 _REWRITE = "Write the panel again with plink --make-bed."
 _NO_HEADER = SideExpectation(lambda cell: False, is_value=lambda cell: True)
 # By byte: the four people's counts of the first allele. Code 1 is a missing call.
-_DOSAGES = np.array([2, np.nan, 1, 0], np.float32)[np.arange(256)[:, None] >> [0, 2, 4, 6] & 3]
+_DOSAGES = np.array([2, np.nan, 1, 0], np.float32)[(np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3]
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class _Fileset:
 
     @classmethod
     def open(cls, prefix: str) -> "_Fileset":
-        for end in (".bed", ".bim", ".fam"):
+        for end in _ENDS:
             if not os.path.isfile(prefix + end):
                 is_plink_2 = os.path.exists(prefix + ".pgen")
                 remedy = "Convert it with plink2 --make-bed." if is_plink_2 else "Check the path."
@@ -88,20 +90,13 @@ class Panel:
     """Opening it checks the files' heads, so that a fault shows before the studies are parsed."""
 
     def __init__(self, prefix: str) -> None:
-        self.path, stem = prefix, prefix
-        if prefix.endswith((".bed", ".bim", ".fam")) and not os.path.exists(prefix + ".bed"):
-            stem = prefix[:-4]
-        prefixes = [stem]
-        if "@" in stem and not os.path.exists(stem + ".bed"):
-            names = [*map(str, range(1, 100)), "X", "Y", "XY", "MT"]
-            found = set(glob.glob(glob.escape(stem).replace("@", "*") + ".bed"))
-            prefixes = [own for name in names if (own := stem.replace("@", name)) + ".bed" in found]
-        self._sets = [_Fileset.open(own) for own in prefixes or [stem]]
-        self.people = min(own.people for own in self._sets)
-        self.n_snps = sum(own.n_snps for own in self._sets)
+        self.path = prefix
+        self._sets = [_Fileset.open(found) for found in _prefixes(prefix)]
+        self.people = min(fileset.people for fileset in self._sets)
+        self.n_snps = sum(fileset.n_snps for fileset in self._sets)
 
     def variants(self, lexicon: Lexicon) -> PanelVariants:
-        parts = [part for own in self._sets for part in own.variants(lexicon)]
+        parts = [part for fileset in self._sets for part in fileset.variants(lexicon)]
         if not parts:
             raise DataError(f"{self.path} has no SNPs. Give a panel that covers the studies.")
         return PanelVariants(*map(np.concatenate, zip(*parts, strict=True)))
@@ -111,7 +106,7 @@ class Panel:
 
         A missing call is the mean. Row -1, and a SNP that does not vary, is all 0.
         """
-        genotypes = np.zeros((len(rows), max(own.people for own in self._sets)), np.float32)
+        genotypes = np.zeros((len(rows), max(fileset.people for fileset in self._sets)), np.float32)
         which = np.searchsorted(self._firsts, rows, "right") - 1
         for k in np.unique(which[rows >= 0]):
             dosages = self._sets[k].dosages(rows[which == k] - self._firsts[k])
@@ -123,10 +118,21 @@ class Panel:
 
     @cached_property
     def _firsts(self) -> Ints:
-        return np.cumsum([0, *(own.n_snps for own in self._sets[:-1])])
+        return np.cumsum([0, *(fileset.n_snps for fileset in self._sets[:-1])])
 
 
 def _variants(rows: Rows, lexicon: Lexicon) -> tuple[Ints, ...]:
-    pos = np.clip(np.nan_to_num(rows.numbers(3, whole=True)), 0, 2**32 - 1).astype(np.uint32)
+    pos = np.clip(np.nan_to_num(rows.numbers(3, whole=True)), 0, LAST_POSITION).astype(np.uint32)
     alleles = (lexicon.alleles.encode(rows[k]) for k in (4, 5))
     return read_identifiers(rows[1]).keys, lexicon.chromosomes.encode(rows[0]), pos, *alleles
+
+
+def panel_files(prefix: str) -> list[str]:
+    return [found + end for found in _prefixes(prefix) for end in _ENDS]
+
+
+def _prefixes(given: str) -> list[str]:
+    """One for each fileset. `given` may be the name of one of its files, or a pattern."""
+    if given.endswith(_ENDS) and not os.path.exists(given + ".bed"):
+        given = given[: -len(".bed")]
+    return [bed.removesuffix(".bed") for bed in files_of(given + ".bed")] or [given]

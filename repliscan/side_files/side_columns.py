@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 from repliscan.arrays import Bools, Ints
 from repliscan.errors import Caution, DataError
 from repliscan.genome.lexicon import chromosome_name
+from repliscan.genome.sites import LAST_POSITION
 from repliscan.sumstats.columns.synonyms import generic
 from repliscan.tabular.numbers import is_missing, is_number
 from repliscan.tabular.side_table import Rows, SideExpectation, SideTable, open_side_table
 from repliscan.tabular.spans import is_true
 
-LAST_POSITION = 2**32 - 1
-
+STRANDS = {"+": "+", "-": "-", "1": "+", "+1": "+", "-1": "-"}
 
 # Folded names, the most telling first.
 _NAMES = {
@@ -97,7 +97,7 @@ def open_table(path: str) -> AbstractContextManager[SideTable]:
 def named(table: SideTable, role: str) -> list[int]:
     """The columns whose names suit a role, the most telling first."""
     folded = [plain_name(name) for name in table.names] if table.has_header else []
-    return [k for name in NAMES[role] for k, own in enumerate(folded) if own == name]
+    return [k for name in NAMES[role] for k, head in enumerate(folded) if head == name]
 
 
 def only_named(table: SideTable, role: str) -> int | None:

@@ -81,11 +81,12 @@ def _transcripts(file: IntervalFile, layout: IntervalLayout) -> Iterator[Gene]:
     coding, exons = (
         [file.rows[k].to_pylist() for k in columns] for columns in (layout.coding, layout.exons)
     )
-    for row, own in enumerate(file.intervals):
+    for row, span in enumerate(file.intervals):
         marks = [column[row] for column in coding]
         is_coding = marks == ["protein_coding"] or len(set(marks)) == 2
-        bounds = _exons([column[row] for column in exons], own.start if layout.kind == "BED" else 0)
-        yield Gene(own.chrom, own.start, own.end, own.name, own.strand, is_coding, bounds)
+        bed_start = span.start if layout.kind == "BED" else 0
+        bounds = _exons([column[row] for column in exons], bed_start)
+        yield Gene(span.chrom, span.start, span.end, span.name, span.strand, is_coding, bounds)
 
 
 def _exons(lists: list[str], bed_start: int) -> Ints:

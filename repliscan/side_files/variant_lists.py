@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from repliscan.arrays import Bools, Ints, Keys
 from repliscan.errors import Caution, DataError
+from repliscan.genome.builds import STRAYS_IF_TYPED, on_one_build
 from repliscan.genome.identifiers import read_identifiers
 from repliscan.genome.lexicon import Lexicon
 from repliscan.genome.sites import linear
@@ -31,13 +32,11 @@ from repliscan.side_files.side_columns import (
     share,
     skipped_rows,
 )
-from repliscan.sumstats.study import Study
 from repliscan.tabular.numbers import is_number
 from repliscan.tabular.side_table import Rows, SideTable
 from repliscan.tabular.spans import is_true
 
 WANTED = "one ID or chr:pos a line, or a table with a column named SNP, or two named chr and pos"
-_AGREEMENT = 0.8  # of shared IDs' positions, for two files to be on one build
 
 
 @dataclass(frozen=True)
@@ -59,37 +58,9 @@ class VariantList:
         chrom = np.array(codes, int)[self.chrom.indices.to_numpy()]
         return linear(chrom, self.pos) * ((self.pos > 0) & (chrom > 0))
 
-    def rows_by_id(self, keys: Keys) -> Ints:
-        """For each entry, a place in `keys` that has its ID, or -1."""
-        found = np.full(len(self), -1)
-        for own in self.keys.T[::-1]:
-            rows = np.flatnonzero(among(keys, own))
-            at = pc.index_in(pa.array(own), pa.array(keys[rows])).fill_null(-1).to_numpy()
-            found[at >= 0] = rows[at[at >= 0]]
-        return found
-
     def agrees_with(self, lexicon: Lexicon, sites: Ints) -> bool | None:
         """Whether the entries lie at the `sites` where their IDs were found. None if none tell."""
-        own = self.sites(lexicon)
-        gaps = np.abs(own - sites)[(own > 0) & (sites > 0)]
-        return bool(np.mean(gaps <= 1) >= _AGREEMENT) if len(gaps) else None
-
-    def find(self, study: Study) -> tuple[Bools, Bools]:
-        """The study's rows that are listed, and the entries that the study has.
-
-        A site counts where the entry's ID is not found, unless the IDs show another build.
-        """
-        listed = among(study.key, self.keys.ravel())
-        rows = self.rows_by_id(study.key)
-        found = rows >= 0
-        sites = self.sites(study.lexicon) * ~found
-        if not sites.any() or not len(study):
-            return listed, found
-        theirs = linear(study.chrom, study.pos) * (study.pos > 0)
-        if self.agrees_with(study.lexicon, theirs[rows] * found) is False:
-            return listed, found
-        placed = among(theirs, sites)
-        return listed | placed, found | among(sites, theirs[placed])
+        return on_one_build(self.sites(lexicon), sites, STRAYS_IF_TYPED)
 
 
 @dataclass(frozen=True)
@@ -120,8 +91,8 @@ def read_variants_or_intervals(path: str, option: str) -> VariantList | interval
 
 def variants_in(file: interval_files.IntervalFile, ids: Sequence[int]) -> VariantList:
     """One entry for each interval, with a position if it is one base long, as in a BED of SNPs."""
-    chrom = pa.array([own.chrom for own in file.intervals])
-    pos = np.array([own.start * (own.start == own.end) for own in file.intervals])
+    chrom = pa.array([span.chrom for span in file.intervals])
+    pos = np.array([span.start if span.start == span.end else 0 for span in file.intervals])
     keys = entries([file.rows[k] for k in ids], (chrom, pos))[0]
     return VariantList(keys, chromosomes(chrom), pos, file.described, file.cautions)
 
@@ -140,7 +111,7 @@ def variant_layout(table: SideTable) -> VariantLayout | None:
     # A column called ID may only number the rows.
     ids = [k for k in ids if width == 1 or not mostly(table, k, is_number)]
     if not set(ids) & set(evident):
-        if not table.has_header and len(evident) == width > 1 and _are_alike(table):
+        if not table.has_header and width > 1 and len(evident) == width and _are_alike(table):
             return VariantLayout(evident, is_loose=True)
         rsids = [k for k in evident if mostly(table, k, lambda cell: cell[:2].lower() == "rs")]
         if table.has_header and len(rsids) > 1:
@@ -227,16 +198,15 @@ def _site_columns(table: SideTable) -> tuple[int, ...]:
         return ()
     is_bim = width >= 4 and not mostly(table, 1, is_number) and mostly(table, 2, is_number)
     has_id_between = mostly(table, 1, lambda cell: bool(re.fullmatch(r"[A-Za-z]\S*\d\S*", cell)))
-    for chrom, pos in [(0, 3)] * is_bim + [(0, 1), (1, 2), (2, 3)] + [(0, 2)] * has_id_between:
-        if share(table, chrom, is_chromosome) > 0.5 and mostly(table, pos, is_whole):
-            if (
-                pos == chrom + 1
-                and mostly(table, pos, is_chromosome)
-                and mostly(table, pos + 1, is_whole)
-            ):
-                continue  # row numbers, then the pair
-            return chrom, pos
-    return ()
+    may_be = {(0, 3): is_bim, (0, 1): True, (1, 2): True, (2, 3): True, (0, 2): has_id_between}
+    return next((pair for pair in may_be if may_be[pair] and _is_site(table, *pair)), ())
+
+
+def _is_site(table: SideTable, chrom: int, pos: int) -> bool:
+    next_is_site = mostly(table, pos, is_chromosome) and mostly(table, pos + 1, is_whole)
+    if pos == chrom + 1 and next_is_site:
+        return False  # row numbers, then the pair
+    return share(table, chrom, is_chromosome) > 0.5 and mostly(table, pos, is_whole)
 
 
 def _are_alike(table: SideTable) -> bool:

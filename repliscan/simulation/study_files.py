@@ -90,7 +90,9 @@ def simulate(
     files = [f"{name}.tsv" for name in names]
     if any("/" in name or name == "truth" for name in names):
         raise UsageError("--name becomes a file name here. Give names without /, other than truth.")
-    with Destination(folder, "simulation.json", [*files, "truth.tsv"]) as destination:
+    with Destination(
+        folder, "simulation.json", [*files, "truth.tsv"], recipe.ld_reference
+    ) as destination:
         rng = np.random.default_rng(recipe.seed)
         is_gwas = not isinstance(model, Scenario)
         two_sided = not isinstance(model, Scenario) or model.two_sided

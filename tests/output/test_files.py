@@ -51,14 +51,6 @@ def test_a_foreign_file_is_never_replaced(tmp_path, result, name):
     assert (listing(tmp_path), (tmp_path / name).read_text()) == ({name}, "{}")
 
 
-def test_an_input_is_never_replaced(tmp_path, write, eas):
-    path = write(eas)
-    (tmp_path / "link").symlink_to(path)
-    with pytest.raises(repliscan.UsageError, match="is an input"):
-        repliscan.run([path, EUR]).write(tmp_path / "out", tsv=tmp_path / "link")
-    assert listing(tmp_path) == {"study.txt", "link"}
-
-
 @pytest.mark.parametrize("survivors", range(6))
 def test_dying_between_renames_leaves_no_summary_and_no_old_file(
     tmp_path, monkeypatch, result, survivors

@@ -29,7 +29,7 @@ def test_effects_are_aligned_before_they_are_pooled():
 
 def test_shared_samples_do_not_inflate_it():
     z = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 20_000)
-    studies = [study_from_z(own) for own in z.T]
+    studies = [study_from_z(scores) for scores in z.T]
     assert meta(studies, background="auto").variants.z_meta.std() == pytest.approx(1, abs=0.03)
 
 
@@ -37,7 +37,7 @@ def test_shared_samples_do_not_inflate_it():
 def test_shared_samples_count_where_the_signed_model_cannot_run(third):
     shared = [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]
     z = np.random.default_rng(0).multivariate_normal([0, 0, 0], shared, 20_000)
-    *studies, last = (study_from_z(own) for own in z.T)
+    *studies, last = (study_from_z(scores) for scores in z.T)
     last, at_least = (last[::2], 2) if third == "partial" else (last[["SNP", "P"]], None)
     result = meta([*studies, last], background="auto", method="adafilter", at_least=at_least)
     assert result.summary["background"] is None

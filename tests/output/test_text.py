@@ -117,7 +117,9 @@ def test_a_users_own_and_edited_files_stay(tmp_path, result, figures):
     assert snapshot(tmp_path) == before
     result.write(tmp_path)
     after = snapshot(tmp_path)
-    assert {n: own for n, own in after.items() if not n.endswith((".parquet", ".json"))} == mine
+    assert {
+        n: content for n, content in after.items() if not n.endswith((".parquet", ".json"))
+    } == mine
 
 
 def test_a_users_figure_in_the_way_is_noticed_before_the_studies_are_read(tmp_path):

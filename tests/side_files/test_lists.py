@@ -1,9 +1,10 @@
 import pytest
 
 from repliscan import DataError
-from repliscan.side_files.interval_files import read_intervals
+from repliscan.harmonise.references import in_list
+from repliscan.side_files.interval_files import read_regions
 from repliscan.side_files.variant_lists import read_variants_or_intervals
-from tests.annotate.support import two_studies
+from tests.findings.support import two_studies
 from tests.support import load
 
 # Each is bases 1,001 to 2,000 of chromosome 6, then 2,001 to 3,000.
@@ -42,12 +43,12 @@ def test_intervals_in_each_layout(write, kind):
     ids=["PLINK's blocks", "UCSC's Table Browser"],
 )
 def test_a_tools_header_tells_where_starts_count_from(write, content):
-    (interval,) = read_intervals(str(write(content)), "--regions").intervals
+    (interval,) = read_regions(str(write(content))).intervals
     assert (interval.start, interval.end) == (1001, 2000)
 
 
 def test_rows_with_none_are_skipped_with_a_warning(write):
-    file = read_intervals(str(write(INTERVALS["ldetect"] + "chr6 \t 3000 \t None\n")), "--regions")
+    file = read_regions(str(write(INTERVALS["ldetect"] + "chr6 \t 3000 \t None\n")))
     (caution,) = file.cautions
     assert (len(file.intervals), caution.code) == (2, "side_rows_skipped")
     assert "line 4" in caution.message
@@ -71,7 +72,7 @@ def test_rows_with_none_are_skipped_with_a_warning(write):
 )
 def test_what_is_not_understood_is_refused(write, content, words):
     with pytest.raises(DataError, match=words):
-        read_intervals(str(write(content)), "--regions")
+        read_regions(str(write(content)))
 
 
 @pytest.mark.parametrize(
@@ -87,7 +88,7 @@ def test_what_is_not_understood_is_refused(write, content, words):
 )
 def test_a_list_finds_rows_by_id_and_then_by_site(write, content, rows, entries):
     listing = read_variants_or_intervals(str(write(content)), "--extract")
-    listed, found = listing.find(load(two_studies()[0]))
+    listed, found = in_list(load(two_studies()[0]), listing)
     assert (listed.nonzero()[0].tolist(), found.tolist()) == (rows, entries)
 
 

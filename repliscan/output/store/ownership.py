@@ -1,6 +1,7 @@
-"""Which files in a folder an earlier run wrote, and which are the user's."""
+"""Whose a file is: an input, an earlier run's output, or something else of the user's."""
 
 import json
+import os
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
@@ -10,12 +11,40 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from repliscan.errors import UsageError
+from repliscan.side_files.ldsc_files import ld_score_files
+from repliscan.side_files.panel import panel_files
+from repliscan.sumstats.read.description import sidecar_names
+from repliscan.tabular.patterns import files_of
 from repliscan.version import GENERATOR_MARK
 
 LEDGER = "repliscan_files"  # a key of Parquet metadata
 SUBFOLDER = "figures"
 
 _CHECKED_BYTES = 4 << 20
+
+
+def input_files(names: Iterable[str]) -> list[str]:
+    """Every file that the inputs' names stand for, as a pattern, a prefix or a folder.
+
+    The paths are absolute, so that they hold after a change of the working directory.
+    """
+    files = []
+    for name in names:
+        tables = ["/dev/stdin"] if name == "-" else files_of(name)
+        sidecars = [sidecar for table in tables for sidecar in sidecar_names(table)]
+        files += [*tables, *sidecars, *panel_files(name), *ld_score_files(name)]
+    return [os.path.realpath(file) for file in files if os.path.isfile(file)]
+
+
+def is_input(path: Path, inputs: Iterable[str]) -> bool:
+    """Under any name: links of either kind are seen through."""
+    return os.path.isfile(path) and any(map(path.samefile, input_files(inputs)))
+
+
+def refuse_input(target: Path, inputs: Iterable[str]) -> None:
+    if is_input(target, inputs):
+        raise UsageError(f"{target} is an input, and would be overwritten. Write somewhere else.")
 
 
 def fingerprint(path: Path) -> list[int]:

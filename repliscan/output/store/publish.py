@@ -12,9 +12,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from repliscan.errors import DataError, UsageError
-from repliscan.output.store.ownership import LEDGER, SUBFOLDER, earlier_outputs, fingerprint
+from repliscan.output.store.ownership import (
+    LEDGER,
+    SUBFOLDER,
+    earlier_outputs,
+    fingerprint,
+    is_input,
+    refuse_input,
+)
 from repliscan.output.store.staging import StagedFile, folder_lock, remove_abandoned, writing
-from repliscan.tabular.patterns import files_of
 from repliscan.version import FORMAT_VERSION, __version__
 
 
@@ -43,7 +49,7 @@ class Destination:
         """
         self.folder = Path(folder)
         self._manifest = self.folder / manifest
-        self._own = [self.folder / name for name in names]
+        self._named = [self.folder / name for name in names]
         self._optional = [self.folder / name for name in optional]
         self.extra = Path(os.path.realpath(extra)) if extra else None
         self._keeper = self.folder / keeper if keeper else None
@@ -54,13 +60,12 @@ class Destination:
         self._cleanup = ExitStack()
 
     def __enter__(self) -> "Destination":
-        reserved = [*self._own, *self._optional, self._manifest, self.folder, self._figures]
+        reserved = [*self._named, *self._optional, self._manifest, self.folder, self._figures]
         if str(self.extra) in [os.path.realpath(path) for path in reserved if path]:
             raise UsageError(f"{self.extra} is one of the run's own outputs. Choose another name.")
         with ExitStack() as cleanup:
-            for folder in filter(
-                None, [self.extra and self.extra.parent, self.folder, self._figures]
-            ):
+            folders = [self.extra.parent if self.extra else None, self.folder, self._figures]
+            for folder in filter(None, folders):
                 _prepare(folder, cleanup)
             for target in self.written:
                 self._staged[target] = _stage(target, self._inputs, cleanup)
@@ -74,10 +79,10 @@ class Destination:
 
     @property
     def written(self) -> list[Path]:
-        return [*self._own, self._manifest, *([self.extra] if self.extra else [])]
+        return [*self._named, self._manifest, *([self.extra] if self.extra else [])]
 
     def has(self, name: str) -> bool:
-        return self.folder / name in self._own
+        return self.folder / name in self._named
 
     def md5(self, name: str) -> str:
         with writing(self.folder), self._staged[self.folder / name].path.open("rb") as file:
@@ -102,7 +107,7 @@ class Destination:
         """Some figures are named after what was found, so they are staged only now."""
         assert self._figures
         target = self._figures / name
-        self._own.append(target)
+        self._named.append(target)
         self._staged[target] = _stage(target, self._inputs, self._cleanup)
         with self._staged[target].open() as sink:
             sink.write(content)
@@ -133,7 +138,7 @@ class Destination:
             for staged in self._staged.values():
                 staged.size()  # a missing file must stop us while the earlier run is whole
             for path in earlier:
-                if not _is_one_of(path, self._inputs):
+                if not is_input(path, self._inputs):
                     path.unlink()
             for target in order:
                 self._staged[target].commit()
@@ -142,17 +147,17 @@ class Destination:
 
     def _inside(self) -> dict[str, StagedFile]:
         """By their names in the manifest."""
-        inside = {str(path.relative_to(self.folder)): self._staged[path] for path in self._own}
+        inside = {str(path.relative_to(self.folder)): self._staged[path] for path in self._named}
         if self.extra and self.extra.parent == self.folder.resolve():
             inside[self.extra.name] = self._staged[self.extra]
         return inside
 
     def _earlier_outputs(self) -> list[Path]:
-        named = [path for path in self._own + self._optional if path.parent == self.folder]
+        named = [path for path in self._named + self._optional if path.parent == self.folder]
         return earlier_outputs(self._manifest, named, self._keeper)
 
     def _refuse_foreign(self, earlier: list[Path]) -> None:
-        for path in [*self._own, *self._foreseen, self._manifest]:
+        for path in [*self._named, *self._foreseen, self._manifest]:
             if path not in earlier and path.exists() and path.stat().st_size > 0:
                 raise DataError(
                     f"{path} was not written by repliscan, or has been changed since. "
@@ -192,15 +197,14 @@ def write_parquet(
 
 def _prepare(folder: Path, cleanup: ExitStack) -> None:
     with writing(folder):
-        for missing in reversed([own for own in (folder, *folder.parents) if not own.is_dir()]):
+        for missing in reversed([path for path in (folder, *folder.parents) if not path.is_dir()]):
             missing.mkdir(exist_ok=True)
             cleanup.callback(_remove_if_empty, missing)
         remove_abandoned(folder)
 
 
 def _stage(target: Path, inputs: Sequence[str], cleanup: ExitStack) -> StagedFile:
-    if _is_one_of(target, inputs):
-        raise UsageError(f"{target} is an input, and would be overwritten. Write somewhere else.")
+    refuse_input(target, inputs)
     with writing(target.parent):
         if target.exists() and not target.is_file():
             raise DataError(f"{target} is not a plain file. Give the name of a file to write.")
@@ -211,13 +215,3 @@ def _stage(target: Path, inputs: Sequence[str], cleanup: ExitStack) -> StagedFil
 def _remove_if_empty(folder: Path) -> None:
     with suppress(OSError):
         folder.rmdir()
-
-
-def _is_one_of(path: Path, inputs: Sequence[str]) -> bool:
-    if not os.path.exists(path):
-        return False
-    for name in (file for pattern in inputs for file in files_of(pattern)):
-        with suppress(OSError, ValueError):
-            if os.path.samestat(path.stat(), os.fstat(0) if name == "-" else os.stat(name)):
-                return True
-    return False

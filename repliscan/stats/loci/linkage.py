@@ -22,10 +22,10 @@ class Linkage:
 
     def r2(self, lead: int, rows: Ints) -> Floats:
         """NaN where the panel lacks either SNP, or it does not vary there."""
-        own, r2 = self.genotypes(np.array([lead]))[0], np.full(len(rows), np.nan)
-        for part in slices(len(rows) if own.any() else 0, 4096):
+        of_lead, r2 = self.genotypes(np.array([lead]))[0], np.full(len(rows), np.nan)
+        for part in slices(len(rows) if of_lead.any() else 0, 4096):
             others = self.genotypes(rows[part])
-            r = (others @ own).astype(np.float64)
+            r = (others @ of_lead).astype(np.float64)
             r2[part] = np.where(others.any(axis=1), np.minimum(r * r, 1).round(5), np.nan)
         return r2
 

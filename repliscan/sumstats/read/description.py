@@ -39,10 +39,14 @@ class Sidecar:
     zero_based: bool = False
 
 
-def read_sidecar(path: str) -> Sidecar:
+def sidecar_names(path: str) -> list[str]:
     """It is still found after the table was compressed or decompressed."""
     stems = (path, path + ".gz", re.sub(r"\.(b?gz|zst|bz2|xz)$", "", path))
-    found = next(filter(os.path.isfile, (stem + "-meta.yaml" for stem in stems)), None)
+    return [stem + "-meta.yaml" for stem in stems]
+
+
+def read_sidecar(path: str) -> Sidecar:
+    found = next(filter(os.path.isfile, sidecar_names(path)), None)
     if not found:
         return Sidecar()
     import yaml

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 import repliscan
-from repliscan.side_files.tracks import read_genes
-from tests.annotate.support import by_position, run, two_studies
+from tests.findings.support import by_position, gtf, run, two_studies
 from tests.support import codes, study_from_z
 
 
 def test_the_lead_is_chosen_on_the_log_scale_where_lfdr_ties(write):
     z = np.random.default_rng(0).standard_normal((2, 500))
-    studies = [study_from_z(own).astype({"P": str}) for own in z]
+    studies = [study_from_z(scores).astype({"P": str}) for scores in z]
     for study in studies:
         study.loc[:2, "P"] = ["1e-400", "1e-2134", "1e-900"]
     result = repliscan.run(studies, alpha=0.001)
@@ -60,13 +59,6 @@ def test_a_coding_gene_is_preferred_where_genes_overlap(write):
     assert by_position(run(genes=write(gtf)).hits, "nearest_gene")[:2] == ["CODING", "LNC"]
 
 
-def gtf(*features):
-    return "".join(
-        f'chr1\tx\t{kind}\t{start}\t{end}\t.\t-\t.\tgene_id "{gene}"; transcript_id "{own}";\n'
-        for kind, start, end, gene, own in features
-    )
-
-
 @pytest.mark.parametrize("kind", ["transcript", "exon"])
 @pytest.mark.parametrize("second", ["NR_1", "NR_1_2"])
 def test_distant_copies_of_a_symbol_stay_apart(write, kind, second):
@@ -74,38 +66,6 @@ def test_distant_copies_of_a_symbol_stay_apart(write, kind, second):
     hits = run(genes=write(gtf(*copies, (kind, 1_900_000, 2_100_000, "REAL", "NM_1")))).hits
     assert by_position(hits, "nearest_gene") == ["DUP", "DUP", "REAL", "DUP"]
     assert by_position(hits, "gene_distance") == [99_920, 109_920, 0, 500_000]
-
-
-GFF3 = "".join(
-    f"1\tx\t{kind}\t{start}\t{end}\t.\t-\t.\t{attributes}\n###\n"
-    for kind, start, end, attributes in (
-        ("gene", 101, 900, "ID=g;Name=A;biotype=protein_coding"),
-        ("mRNA", 101, 900, "ID=t;Parent=g;Name=A-201"),
-        ("exon", 101, 200, "Parent=t"),
-        ("exon", 701, 900, "Parent=t"),
-    )
-)
-PARTS = [
-    *(("exon", 101, 150, "A", "t1"), ("exon", 701, 800, "A", "t1"), ("CDS", 701, 750, "A", "t1")),
-    *(("exon", 120, 200, "A", "t2"), ("exon", 801, 900, "A", "t2")),
-]
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        GFF3 + "##FASTA\n>1\nACGT\n",
-        gtf(*PARTS),
-        gtf(*PARTS, ("gene", 101, 900, "A", "protein_coding")),
-        "chr1\t100\t900\tA\t0\t-\t150\t750\t0\t2\t100,200,\t0,600,\n",
-        "#name\tchrom\tstrand\ttxStart\ttxEnd\tcdsStart\tcdsEnd\texonStarts\texonEnds\tname2\n"
-        "NM_1\tchr1\t-\t100\t900\t150\t750\t100,700,\t200,900,\tA\n",
-    ],
-)
-def test_a_gene_has_its_strand_and_exons(write, content):
-    (gene,) = read_genes(str(write(content))).intervals
-    assert (gene.name, gene.start, gene.end, gene.strand, gene.coding) == ("A", 101, 900, "-", True)
-    assert gene.exons == [(101, 200), (701, 900)]
 
 
 @pytest.mark.parametrize(
@@ -135,19 +95,6 @@ def test_the_summary_says_how_genes_were_read_and_how_many_meet_the_studies(writ
 def test_cytobands(write):
     bands = write("chr1\t0\t100000\tp36.33\tgneg\nchr1\t100000\t5000000\tp36.32\tgpos25\n")
     assert by_position(run(cytobands=bands).hits, "cytoband") == ["1p36.33"] + ["1p36.32"] * 3
-
-
-@pytest.mark.parametrize(
-    ("name", "comment", "build"),
-    [
-        ("genes", "##description: (GRCh38), mapped to GRCh37", "GRCh37"),
-        ("genes.hg38.bed", "", "GRCh38"),
-        ("gencode.v44lift37.bed", "", "GRCh37"),
-        ("lab38", "", None),
-    ],
-)
-def test_the_build_of_a_gene_file(write, name, comment, build):
-    assert read_genes(str(write(f"{comment}\n1\t0\t5\tA\n", name))).build == build
 
 
 @pytest.mark.parametrize(("autosomes", "chrom"), [(29, "23"), (None, "X")])

@@ -10,7 +10,7 @@ HITS = [9, 10, 199, 399]
 def two_studies():
     z = np.random.default_rng(0).standard_normal((2, 500))
     z[:, HITS] = [9, 10, 8, 7]
-    return [study_from_z(own) for own in z]
+    return [study_from_z(scores) for scores in z]
 
 
 def run(studies=None, **options):
@@ -19,3 +19,10 @@ def run(studies=None, **options):
 
 def by_position(table, column):
     return table.sort_values("pos")[column].tolist()
+
+
+def gtf(*features):
+    return "".join(
+        f'chr1\tx\t{kind}\t{start}\t{end}\t.\t-\t.\tgene_id "{gene}"; transcript_id "{name}";\n'
+        for kind, start, end, gene, name in features
+    )

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import repliscan
-from tests.annotate.support import by_position, run, two_studies
+from tests.findings.support import by_position, run, two_studies
 from tests.support import codes
 
 
@@ -41,7 +41,7 @@ def test_a_plain_list_needs_no_positions(write):
     known = write("SNP\nrs200\n1:4000000\n")
     assert by_position(run(catalog=known).hits, "known") == ["new", "new", "reported", "reported"]
     hits = run(
-        [own.drop(columns=["CHR", "BP"]) for own in two_studies()], catalog=known
+        [study.drop(columns=["CHR", "BP"]) for study in two_studies()], catalog=known
     ).hits.set_index("snp")
     assert hits.known["rs200"] == "reported"
     assert pd.isna(hits.known["rs10"])
@@ -127,7 +127,7 @@ def test_a_listed_snp_that_the_first_study_lacks_is_placed(write, shift):
 
 
 def test_a_significant_snp_that_a_filter_took_is_placed(write):
-    studies = [own.assign(EAF=0.3 - 0.299 * (own.SNP == "rs10")) for own in two_studies()]
+    studies = [study.assign(EAF=0.3 - 0.299 * (study.SNP == "rs10")) for study in two_studies()]
     hits = run(studies, min_maf=0.01, catalog=write("rs10\n")).hits
     assert by_position(hits, "known") == ["known_locus", "new", "new"]
 
