@@ -21,6 +21,8 @@ from repliscan.side_files.genes import Gene
 from repliscan.side_files.tracks import Track
 from repliscan.sumstats.study import study_build
 
+GENE_COLUMNS = ("nearest_gene", "gene_distance", "nearest_coding_gene")
+
 
 @dataclass(frozen=True)
 class Sources:
@@ -32,26 +34,39 @@ class Sources:
 class Annotator:
     def __init__(self, sources: Sources, joined: Joined, window: int) -> None:
         self._sources, self._joined = sources, joined
-        self._tracks = [track for track in (sources.genes, sources.cytobands) if track]
-        self.build: str | None = None
-        self.cautions: list[Caution] = []
-        self.side_files: list[SideFile] = []
-        if joined.coordinates and (self._tracks or sources.catalog):
-            self.build = study_build(joined.studies[joined.names.index(joined.coordinates)])
-        self._known = sources.catalog and KnownSites(sources.catalog, joined, self.build, window)
+        tracks = [track for track in (sources.genes, sources.cytobands) if track]
+        build = None
+        if joined.coordinates and (tracks or sources.catalog):
+            build = study_build(joined.studies[joined.names.index(joined.coordinates)])
+        self._known = sources.catalog and KnownSites(sources.catalog, joined, build, window)
+        self.build = self._known.build if self._known else build
+        self.side_files = [_described(track, joined) for track in tracks]
+        self.cautions = [c for track in tracks for c in _cautions(track, joined, self.build)]
         if self._known:
-            self.build = self._known.build
-        for track in self._tracks:
-            self._check(track)
-        if self._known:
-            self.cautions += self._known.cautions
             self.side_files.append(self._known.described)
+            self.cautions += self._known.cautions
         genes, bands = (t.intervals if t else [] for t in (sources.genes, sources.cytobands))
-        coding = [gene for gene in genes if isinstance(gene, Gene) and gene.coding]
+        self._gene_list = [gene for gene in genes if isinstance(gene, Gene)]
+        coding = [gene for gene in self._gene_list if gene.coding]
         self._genes, self._coding, self._bands = (
             IntervalIndex(spans, joined.lexicon) if spans else None
             for spans in (genes, coding, bands)
         )
+
+    @property
+    def has_genes(self) -> bool:
+        return self._genes is not None
+
+    def gene_named(self, name: str) -> tuple[int, Gene] | None:
+        """With the code of its chromosome. Of namesakes, one that the studies cover comes first."""
+        chromosomes = self._joined.lexicon.chromosomes
+
+        def fitness(gene: Gene) -> tuple[bool, bool, bool]:
+            return gene.name == name, _is_studied(gene.chrom, self._joined), gene.coding
+
+        namesakes = [gene for gene in self._gene_list if gene.name.lower() == name.lower()]
+        best = max(namesakes, key=fitness, default=None)
+        return (chromosomes.code(best.chrom), best) if best else None
 
     def genes_in(self, chrom: int, start: int, end: int) -> list[Gene] | None:
         """Those that overlap a window, by their starts. `chrom` is a code of the lexicon."""
@@ -61,22 +76,13 @@ class Annotator:
             gene for gene in self._genes.overlapping(chrom, start, end) if isinstance(gene, Gene)
         ]
 
-    def nearest_genes(self, which: Ints) -> tuple[pa.Array, pa.Array]:
-        """Names, and distances in bases: 0 inside the gene."""
-        genes = self._genes
-        if genes is None:
-            return pa.nulls(len(which), pa.string()), pa.nulls(len(which), pa.int64())
-        chrom, pos = self._joined.chrom[which], self._joined.pos[which]
-        sites = linear(chrom, pos)
-        before, gap_before = genes.before(sites)
-        after = np.searchsorted(genes.starts, sites, "right")
-        gap_after = np.r_[genes.starts, 1 << 62][after] - sites
-        gap = np.minimum(gap_before, gap_after)
-        unknown = (gap > LAST_POSITION) | (pos == 0)  # on another chromosome, or nowhere
-        names = _names(genes, np.where(unknown, -1, np.where(gap_before == gap, before, after)))
-        if self._coding:
-            names = pc.coalesce(_names(self._coding, self._coding.containing(chrom, pos)), names)
-        return names, pa.array(gap, mask=unknown)
+    def gene_columns(self, chrom: Ints, pos: Ints) -> dict[str, pa.Array]:
+        """Named as in GENE_COLUMNS. `chrom` holds codes of the lexicon."""
+        names, distances = _nearest(self._genes, chrom, pos)
+        coding, coding_distances = _nearest(self._coding, chrom, pos)
+        is_in_coding = pc.equal(coding_distances, 0).fill_null(False)
+        columns = pc.if_else(is_in_coding, coding, names), distances, pc.coalesce(coding, names)
+        return dict(zip(GENE_COLUMNS, columns, strict=True))
 
     def cytobands(self, which: Ints) -> pa.Array:
         if self._bands is None:
@@ -99,28 +105,46 @@ class Annotator:
         }
         return described | {"catalog": catalog, "study_build": self.build}
 
-    def _check(self, track: Track) -> None:
-        if self._joined.coordinates is None:
-            raise DataError(
-                f"{track.path} needs positions, and no study has them. Leave it out, "
-                "or name the columns with --column chrom=COLUMN --column pos=COLUMN."
-            )
-        require_shared_chromosomes(track.intervals, self._joined.chromosomes, track.path)
-        joined, lexicon = self._joined, self._joined.lexicon.chromosomes
-        counts = Counter(interval.chrom for interval in track.intervals)
-        met = sum(
-            n
-            for chrom, n in counts.items()
-            if lexicon.names[lexicon.code(chrom)] in joined.chromosomes
+
+def _described(track: Track, joined: Joined) -> SideFile:
+    if joined.coordinates is None:
+        raise DataError(
+            f"{track.path} needs positions, and no study has them. Leave it out, "
+            "or name the columns with --column chrom=COLUMN --column pos=COLUMN."
         )
-        self.side_files.append(replace(track.described, matched=met))
-        self.cautions += track.cautions
-        if builds_differ(self.build, track.build):
-            message = (
-                f"{track.path} is on {track.build}, and {self._joined.coordinates} is on "
-                f"{self.build}, so the annotation would be wrong. Give a file on that build."
-            )
-            self.cautions.append(Caution("annotation_build_mismatch", message, refuses=True))
+    require_shared_chromosomes(track.intervals, joined.chromosomes, track.path)
+    counts = Counter(interval.chrom for interval in track.intervals)
+    met = sum(count for chrom, count in counts.items() if _is_studied(chrom, joined))
+    return replace(track.described, matched=met)
+
+
+def _cautions(track: Track, joined: Joined, build: str | None) -> list[Caution]:
+    if not builds_differ(build, track.build):
+        return track.cautions
+    message = (
+        f"{track.path} is on {track.build}, and {joined.coordinates} is on {build}, "
+        "so the annotation would be wrong. Give a file on that build."
+    )
+    return [*track.cautions, Caution("annotation_build_mismatch", message, refuses=True)]
+
+
+def _is_studied(chrom: str, joined: Joined) -> bool:
+    chromosomes = joined.lexicon.chromosomes
+    return chromosomes.names[chromosomes.code(chrom)] in joined.chromosomes
+
+
+def _nearest(genes: IntervalIndex | None, chrom: Ints, pos: Ints) -> tuple[pa.Array, pa.Array]:
+    """Names, and distances in bases: 0 inside the gene."""
+    if genes is None:
+        return pa.nulls(len(pos), pa.string()), pa.nulls(len(pos), pa.int64())
+    sites = linear(chrom, pos)
+    before, gap_before = genes.before(sites)
+    after = np.searchsorted(genes.starts, sites, "right")
+    gap_after = np.r_[genes.starts, 1 << 62][after] - sites
+    gap = np.minimum(gap_before, gap_after)
+    unknown = (gap > LAST_POSITION) | (pos == 0)  # on another chromosome, or nowhere
+    nearest = np.where(gap_before == gap, before, after)
+    return _names(genes, np.where(unknown, -1, nearest)), pa.array(gap, mask=unknown)
 
 
 def _names(index: IntervalIndex, found: Ints) -> pa.Array:

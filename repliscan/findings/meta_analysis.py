@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from repliscan.arrays import Floats, Ints
 from repliscan.errors import Caution, DataError, UsageError
 from repliscan.findings.finished import Findings
-from repliscan.stats.meta import neglog10_p, pool, size_of_z
+from repliscan.stats.meta import pool
+from repliscan.stats.numerics.normal import neglog10_p, size_of_z
 from repliscan.stats.signed.background import (
     correlation_matrix,
 )

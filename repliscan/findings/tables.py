@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from repliscan.arrays import Floats, Ints, across_columns, slices
+from repliscan.findings.annotator import GENE_COLUMNS
 from repliscan.findings.finished import Findings
 from repliscan.findings.known import KNOWN_LOCUS, LABELS, NEW
 from repliscan.findings.meta_analysis import MetaAnalysis
@@ -86,7 +87,7 @@ class Tables:
                 for j, n in enumerate(found.joined.names)
             }
             | {"n_snps": found.units.partition.sizes[found.hit_units].astype(np.int64)}
-            | {name: loci[name] for name in ("nearest_gene", "gene_distance", "known", "cytoband")}
+            | {name: loci[name] for name in (*GENE_COLUMNS, "known", "cytoband")}
         )
 
     def variants(self) -> Iterator[pa.Table]:
@@ -144,11 +145,11 @@ class Tables:
         known = found.annotator.known(variants)
         in_known_locus = np.r_[self._known_loci, NEW][locus] >= KNOWN_LOCUS
         known[in_known_locus] = np.maximum(known[in_known_locus], KNOWN_LOCUS)
-        genes, distances = found.annotator.nearest_genes(variants)
         columns = {
             "locus": self._locus_names.take(pa.array(locus, mask=locus < 0)),
-            "nearest_gene": genes,
-            "gene_distance": distances,
+            **found.annotator.gene_columns(
+                found.joined.chrom[variants], found.joined.pos[variants]
+            ),
             "known": LABELS.take(known),
             "cytoband": found.annotator.cytobands(variants),
         }

@@ -16,6 +16,7 @@ from repliscan.side_files.genes import Gene, is_gff, merge_transcripts, read_gff
 from repliscan.side_files.interval_files import IntervalFile, intervals_of
 from repliscan.side_files.interval_layouts import IntervalLayout, interval_layout
 from repliscan.side_files.side_columns import mostly, not_understood, open_table, skipped_rows
+from repliscan.tabular.layout import fold
 from repliscan.tabular.side_table import SideTable
 
 _GENE_FILES = "GTF, GFF3, four-column BED, or a table with columns named chr, start, end and gene"
@@ -83,7 +84,7 @@ def _transcripts(file: IntervalFile, layout: IntervalLayout) -> Iterator[Gene]:
     )
     for row, span in enumerate(file.intervals):
         marks = [column[row] for column in coding]
-        is_coding = marks == ["protein_coding"] or len(set(marks)) == 2
+        is_coding = [*map(fold, marks)] == [fold("protein_coding")] or len(set(marks)) == 2
         bed_start = span.start if layout.kind == "BED" else 0
         bounds = _exons([column[row] for column in exons], bed_start)
         yield Gene(span.chrom, span.start, span.end, span.name, span.strand, is_coding, bounds)

@@ -5,7 +5,6 @@ and this is generalised least squares; with u = √N it is the weighted z of MET
 are the textbook estimators, and Q is Cochran's.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,19 +58,6 @@ def pool(z: Floats, weights: Floats, correlation: Floats) -> Pooled:
         if len(studies) > 1:
             q[rows] = ((y - slope * x) ** 2).sum(axis=0)
     return Pooled(estimate, se, q, present.sum(axis=1))
-
-
-def neglog10_p(z: Floats) -> Floats:
-    """Two-sided, and finite far beyond where p itself underflows."""
-    ln_p = scipy.special.log_ndtr(-np.abs(z)) + math.log(2)
-    logs: Floats = np.abs(ln_p / math.log(10))
-    return logs
-
-
-def size_of_z(neglog10p: Floats) -> Floats:
-    """The inverse of `neglog10_p`."""
-    sizes: Floats = np.abs(scipy.special.ndtri_exp(-neglog10p * math.log(10) - math.log(2)))
-    return sizes
 
 
 def _alike(present: np.ndarray) -> list[Ints]:

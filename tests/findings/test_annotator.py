@@ -59,6 +59,26 @@ def test_a_coding_gene_is_preferred_where_genes_overlap(write):
     assert by_position(run(genes=write(gtf)).hits, "nearest_gene")[:2] == ["CODING", "LNC"]
 
 
+@pytest.mark.parametrize(
+    ("biotype", "expected"),
+    [("protein_coding", "A A A A"), ("Protein coding", "A A A A"), ("NA", "A A LNC LNC")],
+)
+def test_the_nearest_coding_gene_is_any_gene_where_the_file_names_none(write, biotype, expected):
+    genes = write(f"gene,chr,start,end,biotype\nA,1,5,9,{biotype}\nLNC,1,2e6,4e6,lncRNA\n")
+    result = run(genes=genes)
+    assert by_position(result.hits, "nearest_gene") == ["A", "A", "LNC", "LNC"]
+    assert by_position(result.hits, "nearest_coding_gene") == expected.split()
+    assert "nearest_coding_gene" in result.loci
+    assert "nearest_coding_gene" in run(genes=genes, level="region").regions
+
+
+def test_a_gene_is_found_by_name_where_the_studies_have_it(write):
+    genes = write("2\t0\t9\tFTO\n1\t10\t19\tFTO\n1\t20\t29\tFto\n", "genes.bed")
+    annotator = run(genes=genes).findings.annotator
+    assert [annotator.gene_named(name)[1].end for name in ("FTO", "Fto", "fto")] == [19, 29, 19]
+    assert annotator.gene_named("APOE") is None
+
+
 @pytest.mark.parametrize("kind", ["transcript", "exon"])
 @pytest.mark.parametrize("second", ["NR_1", "NR_1_2"])
 def test_distant_copies_of_a_symbol_stay_apart(write, kind, second):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from repliscan.stats.meta import neglog10_p, pool, size_of_z
+from repliscan.stats.meta import pool
+from repliscan.stats.numerics.normal import neglog10_p, size_of_z
 
 CORRELATION = np.array([[1, 0.5, -0.2], [0.5, 1, 0.1], [-0.2, 0.1, 1]])
 
