@@ -1,22 +1,237 @@
-"""Find variants in a reference: a list, an LD panel, or LD scores."""
+"""Find variants in a reference: an LD panel, LD scores, or a list."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from repliscan.arrays import Bools, Ints, Keys
 from repliscan.errors import Caution, DataError
 from repliscan.genome.builds import have_moved, on_one_build
-from repliscan.genome.identifiers import is_rsid, mix
-from repliscan.genome.sites import linear
-from repliscan.harmonise.alleles.relation import variant_classes
+from repliscan.genome.identifiers import is_rsid
+from repliscan.genome.lexicon import Vocabulary
+from repliscan.genome.sites import chromosome_of, linear
+from repliscan.harmonise.alleles.relation import (
+    TURNS,
+    Relation,
+    having,
+    relate_codes,
+    sequence_lengths,
+)
 from repliscan.harmonise.joined import Joined
-from repliscan.harmonise.matching import ABSENT, find_keys
+from repliscan.harmonise.matching import ABSENT, SortedKeys, find_keys
 from repliscan.side_files.ldsc_files import LdScores
-from repliscan.side_files.panel import Panel, PanelVariants
+from repliscan.side_files.panel import PanelVariants
 from repliscan.side_files.variant_lists import VariantList, among
 from repliscan.sumstats.study import Study
 
 _LEAST_MATCHED = 0.05  # of the smaller side, on the chromosomes that both have
 _LEAST_PEOPLE = 100  # with fewer, chance alone often gives an r² of 0.1
+_DECOY_SHIFT = 11  # bases; sites moved by this can meet only by chance
+_CLEAR_OF_HALF = 0.1  # a frequency this far from 0.5 tells the strand of an A/T or C/G SNP
+
+
+@dataclass(frozen=True)
+class _Catalogued:
+    """The variants of either side. 0 is unknown throughout."""
+
+    rsids: Keys
+    sites: Ints
+    first_allele: Ints
+    second_allele: Ints
+
+    @classmethod
+    def of(cls, keys: Keys, chrom: Ints, pos: Ints, first: Ints, second: Ints) -> "_Catalogued":
+        sites = linear(chrom, pos) * ((chrom > 0) & (pos > 0))
+        return cls(keys * is_rsid(keys), sites, first, second)
+
+    def take(self, rows: Ints) -> "_Catalogued":
+        return _Catalogued(self.rsids[rows], self.sites[rows], *self.alleles(rows))
+
+    def alleles(self, rows: Ints) -> tuple[Ints, Ints]:
+        return self.first_allele[rows], self.second_allele[rows]
+
+
+@dataclass(frozen=True)
+class _Met:
+    rows: Ints  # of the reference, or ABSENT
+    possible: int  # the most that could have met
+    moved: float = 0.0  # the share of rsIDs that lie elsewhere, where that shows another build
+    by_chance: bool = False  # only sites met, and no more of them than might on another build
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.rows != ABSENT))
+
+
+def in_panel(
+    joined: Joined, listed: PanelVariants, study: str | None = None
+) -> tuple[Ints, list[Caution]]:
+    """Each variant's row of the panel, or ABSENT. One that is for a `study` may be on its build."""
+    panel = listed.panel
+    ours, placed_by = _of_joined(joined, study)
+    met = _meet(ours, _of_panel(listed), joined.lexicon.alleles)
+    if met.by_chance or met.count <= _LEAST_MATCHED * met.possible:
+        raise DataError(
+            f"Only {met.count:,} of the {len(joined):,} tested SNPs are in {panel.path}, by rsID "
+            "or by position and alleles. Give a panel of the studies' chromosomes, on their "
+            "genome build."
+        )
+    cautions = []
+    if met.moved:
+        message = (
+            f"{panel.path} is on another genome build than {placed_by}: {met.moved:.0%} of the "
+            "rsIDs that they share lie elsewhere. Give a panel on that build, or move the studies "
+            "with --liftover. Matching by rsID alone is also sound."
+        )
+        cautions.append(Caution("panel_build_mismatch", message, refuses=True))
+    if panel.people < _LEAST_PEOPLE:
+        message = (
+            f"{panel.path} has {panel.people} people, so r² is noisy and unlinked loci may be "
+            "merged. Give a larger panel, or raise --clump-r2."
+        )
+        cautions.append(Caution("small_panel", message))
+    return met.rows, cautions
+
+
+def study_in_panel(study: Study, rows: Ints, listed: PanelVariants) -> Ints:
+    """The panel's row, or ABSENT, for some rows of a study. Each call sorts the panel's keys."""
+    ours = _Catalogued.of(
+        study.key[rows],
+        study.chrom[rows],
+        study.pos[rows],
+        study.effect_allele[rows],
+        study.other_allele[rows],
+    )
+    met = _meet(ours, _of_panel(listed), study.lexicon.alleles)
+    return np.full(len(rows), ABSENT) if met.by_chance else met.rows
+
+
+def turns_to_study(study: Study, rows: Ints, listed: PanelVariants, panel_rows: Ints) -> Ints:
+    """+1 where the panel counts the study's effect allele, -1 for the other, 0 if not known.
+
+    An A/T or C/G SNP is known only where the frequencies bear out the letters.
+    """
+    relations = relate_codes(
+        (study.effect_allele[rows], study.other_allele[rows]),
+        (listed.first_allele[panel_rows], listed.second_allele[panel_rows]),
+        study.lexicon.alleles,
+    )
+    relations[panel_rows == ABSENT] = Relation.UNKNOWN
+    turns = TURNS[relations]
+    at = np.flatnonzero(having(relations, Relation.PALINDROME_SAME, Relation.PALINDROME_SWAPPED))
+    by_letters = np.where(relations[at] == Relation.PALINDROME_SAME, 1, -1)
+    ours = study.effect_frequency(rows[at]) - 0.5
+    theirs = (listed.frequencies(panel_rows[at]) - 0.5) * by_letters
+    agree = (ours * theirs > 0) & (np.minimum(np.abs(ours), np.abs(theirs)) >= _CLEAR_OF_HALF)
+    turns[at] = by_letters * agree
+    return turns
+
+
+def in_ld_scores(joined: Joined, scores: LdScores, study: str | None = None) -> Ints:
+    """As `in_panel`. A score belongs to an rsID on any build, so that is no fault."""
+    chrom = joined.lexicon.chromosomes.encode(scores.chrom)
+    unknown = np.zeros(len(chrom), np.int32)
+    theirs = _Catalogued.of(scores.keys, chrom, scores.pos, unknown, unknown)
+    met = _meet(_of_joined(joined, study)[0], theirs, joined.lexicon.alleles)
+    if met.by_chance and met.possible:
+        raise DataError(
+            f"{scores.path} shares no rsID with the studies, and only {met.count:,} of "
+            f"{met.possible:,} positions, as it would on another genome build. Move the studies to "
+            "its build with --liftover, or give them rsIDs with --variant-map."
+        )
+    return met.rows
+
+
+def _of_panel(listed: PanelVariants) -> _Catalogued:
+    return _Catalogued.of(
+        listed.keys, listed.chrom, listed.pos, listed.first_allele, listed.second_allele
+    )
+
+
+def _of_joined(joined: Joined, name: str | None) -> tuple[_Catalogued, str | None]:
+    """And the study whose sites they have: the named one, if it has any."""
+    keys = np.zeros(len(joined), np.uint64)
+    first, second = np.zeros((2, len(joined)), np.int32)
+    chrom, pos, placed_by = joined.chrom, joined.pos, joined.coordinates
+    for j, (study, rows) in enumerate(zip(joined.studies, joined.rows, strict=True)):
+        has = rows != ABSENT
+        wanting = np.flatnonzero(has & ~is_rsid(keys))
+        keys[wanting] = study.key[rows[wanting]]
+        reported = np.flatnonzero(has & (joined.reference == j))
+        first[reported] = study.effect_allele[rows[reported]]
+        second[reported] = study.other_allele[rows[reported]]
+        if study.name == name and study.has_positions:
+            chrom, pos, placed_by = study.chrom[rows], study.pos[rows] * has, name
+    return _Catalogued.of(keys, chrom, pos, first, second), placed_by
+
+
+def _meet(ours: _Catalogued, theirs: _Catalogued, alleles: Vocabulary) -> _Met:
+    """By rsID, and the rest by site, unless the rsIDs show another build."""
+    possible = _most_in_common(ours.sites, theirs.sites)
+    rows = _best_rows(ours, theirs, "rsids", alleles)
+    named = np.flatnonzero(rows != ABSENT)[:: len(rows) // 100_000 + 1]
+    sites = ours.sites[named], theirs.sites[rows[named]]
+    if on_one_build(*sites) is False:
+        return _Met(rows, possible, moved=float(have_moved(*sites).mean()))
+    left = np.flatnonzero((rows == ABSENT) & (ours.sites > 0))
+    if not len(left):
+        return _Met(rows, possible)
+    rest = ours.take(left)
+    rows[left] = _best_rows(rest, theirs, "sites", alleles)
+    met = _Met(rows, possible)
+    if len(named):
+        return met
+    decoys = replace(rest, sites=rest.sites + _DECOY_SHIFT)
+    chance = _Met(_best_rows(decoys, theirs, "sites", alleles), possible).count
+    return replace(met, by_chance=met.count - chance <= max(chance, _LEAST_MATCHED * possible))
+
+
+def _most_in_common(ours: Ints, theirs: Ints) -> int:
+    """Of two sets of sites."""
+    counts = [np.bincount(chromosome_of(sites))[1:] for sites in (ours, theirs)]
+    return int(sum(map(min, *counts)))
+
+
+def _best_rows(ours: _Catalogued, theirs: _Catalogued, by: str, alleles: Vocabulary) -> Ints:
+    """The row with the same key and no other alleles. Where several have it, the best fit."""
+    wanted, offered = (getattr(side, by).view(np.uint64) for side in (ours, theirs))
+    our_index, their_index = SortedKeys.of_each([wanted, offered], threads=1)
+    rows = np.where(wanted == 0, ABSENT, our_index.partners(their_index))
+
+    torn = np.flatnonzero(np.isin(rows, their_index.repeated_rows()))
+    places, candidates = their_index.pairs(wanted[torn])
+    rows[torn] = _choose(ours.take(torn), places, theirs, candidates, alleles)
+
+    found = np.flatnonzero(rows != ABSENT)
+    rows[found[_fit(ours.alleles(found), theirs.alleles(rows[found]), alleles) == 0]] = ABSENT
+    return rows
+
+
+def _choose(
+    ours: _Catalogued, places: Ints, theirs: _Catalogued, candidates: Ints, alleles: Vocabulary
+) -> Ints:
+    """By alleles, then by site. ABSENT where two with different alleles fit equally well."""
+    merit = 2 * _fit(ours.alleles(places), theirs.alleles(candidates), alleles)
+    merit += ours.sites[places] == theirs.sites[candidates]
+    order = np.lexsort((candidates, -merit, places))
+    best = order[np.unique(places[order], return_index=True)[1]]  # for each of ours
+    chosen = candidates[best]
+    differs = np.not_equal(theirs.alleles(candidates), theirs.alleles(chosen[places])).any(axis=0)
+    chosen[places[differs & (merit == merit[best][places])]] = ABSENT
+    return chosen
+
+
+def _fit(ours: tuple[Ints, Ints], theirs: tuple[Ints, Ints], alleles: Vocabulary) -> Ints:
+    """0 for other bases, 1 where it cannot be told, 2 on the other strand, and 3 for the same."""
+    relations = relate_codes(ours, theirs, alleles)
+    fit = np.full(len(relations), 3, np.int8)
+    fit[having(relations, Relation.FLIPPED, Relation.FLIPPED_SWAPPED)] = 2
+    fit[having(relations, Relation.UNKNOWN, Relation.LONE_COMPLEMENT)] = 1
+    clash = np.flatnonzero(relations == Relation.CLASH)
+    lengths = sequence_lengths(alleles)
+    are_bases = [(lengths[codes[clash]] > 0) | (codes[clash] == 0) for codes in (*ours, *theirs)]
+    fit[clash] = np.where(np.all(are_bases, axis=0), 0, 1)  # codes such as A/B say nothing
+    return fit
 
 
 def rows_by_id(listed: VariantList, keys: Keys) -> Ints:
@@ -45,76 +260,3 @@ def in_list(study: Study, listed: VariantList) -> tuple[Bools, Bools]:
         return is_listed, found
     placed = among(theirs, sites)
     return is_listed | placed, found | among(sites, theirs[placed])
-
-
-def in_panel(joined: Joined, panel: Panel) -> tuple[Ints, list[Caution]]:
-    """Each variant's row of the panel or ABSENT: by rsID, or else by position and alleles."""
-    listed = panel.variants(joined.lexicon)
-    rows = _by_rsid(joined, listed.keys)
-    cautions = _build_cautions(joined, listed, rows, panel.path)
-    if not cautions and len(left := np.flatnonzero((rows == ABSENT) & (joined.pos > 0))):
-        rows[left] = _by_site(joined, left, listed)
-    sizes = len(joined.lexicon.chromosomes.names)
-    possible = np.minimum(*(np.bincount(side.chrom, minlength=sizes) for side in (joined, listed)))
-    found = np.count_nonzero(rows != ABSENT)
-    if found <= _LEAST_MATCHED * possible.sum():
-        raise DataError(
-            f"Only {found:,} of the {len(joined):,} tested SNPs are in {panel.path}, by rsID or by "
-            "position and alleles. Give a panel of the studies' chromosomes, on their genome build."
-        )
-    if panel.people < _LEAST_PEOPLE:
-        message = (
-            f"{panel.path} has {panel.people} people, so r² is noisy and unlinked loci may be "
-            "merged. Give a larger panel, or raise --clump-r2."
-        )
-        cautions.append(Caution("small_panel", message))
-    return rows, cautions
-
-
-def in_ld_scores(joined: Joined, scores: LdScores) -> Ints:
-    """By rsID. Only studies without any are matched by position."""
-    rows = _by_rsid(joined, scores.keys)
-    if (rows != ABSENT).any() or joined.coordinates is None:
-        return rows
-    chrom = joined.lexicon.chromosomes.encode(scores.chrom)
-    sites = linear(chrom, np.nan_to_num(scores.pos).astype(np.int64))
-    return find_keys(linear(joined.chrom, joined.pos).astype(np.uint64), sites.astype(np.uint64))
-
-
-def _by_rsid(joined: Joined, listed: Keys) -> Ints:
-    keys = np.zeros(len(joined), np.uint64)
-    for study, rows in zip(joined.studies, joined.rows, strict=True):
-        wanting = np.flatnonzero((keys == 0) & (rows != ABSENT))
-        given = study.key[rows[wanting]]
-        keys[wanting] = given * is_rsid(given)
-    return find_keys(keys, listed * is_rsid(listed))
-
-
-def _by_site(joined: Joined, variants: Ints, listed: PanelVariants) -> Ints:
-    alleles, classes = joined.lexicon.alleles, np.zeros(len(variants), np.uint64)
-    for study, rows in zip(joined.studies, joined.rows[:, variants], strict=True):
-        of_study = variant_classes(study.effect_allele[rows], study.other_allele[rows], alleles)
-        classes = np.where((classes == 0) & (rows != ABSENT), of_study, classes)
-    ours = mix(linear(joined.chrom[variants], joined.pos[variants]).astype(np.uint64))
-    theirs = mix(linear(listed.chrom, listed.pos).astype(np.uint64))
-    found = find_keys(
-        ours ^ classes, theirs ^ variant_classes(listed.first_allele, listed.second_allele, alleles)
-    )
-    if len(bare := np.flatnonzero(classes == 0)):
-        found[bare] = find_keys(ours[bare], theirs)
-    return found
-
-
-def _build_cautions(joined: Joined, listed: PanelVariants, rows: Ints, path: str) -> list[Caution]:
-    both = np.flatnonzero((rows != ABSENT) & (joined.pos > 0))[:: len(rows) // 100_000 + 1]
-    theirs = linear(listed.chrom[rows[both]], listed.pos[rows[both]])
-    ours = linear(joined.chrom[both], joined.pos[both])
-    if on_one_build(ours, theirs) is not False:
-        return []
-    moved = have_moved(ours, theirs)
-    message = (
-        f"{path} is on another genome build than {joined.coordinates}: {moved.mean():.0%} of the "
-        "rsIDs that they share lie elsewhere. Give a panel on that build, or move the studies with "
-        "--liftover. Matching by rsID alone is also sound."
-    )
-    return [Caution("panel_build_mismatch", message, refuses=True)]

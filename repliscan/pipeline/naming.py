@@ -3,12 +3,12 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from repliscan.errors import UsageError
-from repliscan.option import as_list
+from repliscan.option import as_list, as_specs
 from repliscan.pipeline.options import Scoped
 from repliscan.sumstats.columns.request import ROLES
 from repliscan.tabular.patterns import is_pattern, without_wildcards
@@ -88,7 +88,7 @@ def column_overrides(
 def by_study(flag: str, given: Scoped, names: Sequence[str]) -> dict[str, str]:
     """An option of the form [STUDY:]VALUE. The value for every study is under the empty name."""
     values: dict[str, str] = {}
-    for spec in _specs(given):
+    for spec in as_specs(given):
         study, value = split_study(as_typed(spec), names)
         if values.setdefault(study, value) != value:
             raise UsageError(f"{flag} is given two values for one study. Keep one.")
@@ -110,14 +110,6 @@ def chain_paths(specs: Sequence[str], names: Sequence[str]) -> dict[str, str]:
         if paths.setdefault(study, path) != path:
             raise UsageError(f"--liftover gives {study} two chains. Keep one.")
     return paths
-
-
-def _specs(given: Scoped) -> list[str]:
-    if isinstance(given, Mapping):
-        return [f"{study}:{value}" for study, value in given.items()]
-    if given is None or isinstance(given, Iterable):
-        return [str(value) for value in as_list(given)]
-    return [str(given)]
 
 
 def _stem(path: Path) -> str:

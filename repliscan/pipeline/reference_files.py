@@ -1,29 +1,37 @@
 """From joined studies and the reference files to the arrays that the methods work on."""
 
 import os
+import shlex
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
 from repliscan.arrays import Floats, Ints, slices
-from repliscan.errors import Caution, DataError, enforce
+from repliscan.errors import Caution, DataError, UsageError, enforce
 from repliscan.findings.annotator import Sources
 from repliscan.genome.intervals import IntervalIndex, require_shared_chromosomes
 from repliscan.harmonise.floors import lift_floored
 from repliscan.harmonise.joined import Joined, SiteScale
 from repliscan.harmonise.matching import ABSENT
 from repliscan.harmonise.references import in_ld_scores, in_panel
-from repliscan.option import as_list
-from repliscan.pipeline.naming import as_typed
+from repliscan.option import PerStudy, as_list, as_specs
+from repliscan.pipeline.naming import as_typed, split_study
 from repliscan.pipeline.options import Options
 from repliscan.side_files.catalog import read_catalog
 from repliscan.side_files.described import SideFile
 from repliscan.side_files.interval_files import IntervalFile, read_regions
-from repliscan.side_files.ldsc_files import LdScores, read_background, read_ld_scores
-from repliscan.side_files.panel import Panel
+from repliscan.side_files.ldsc_files import (
+    LdScores,
+    ld_score_files,
+    read_background,
+    read_ld_scores,
+)
+from repliscan.side_files.panel import Panel, PanelVariants, panel_files
 from repliscan.side_files.tracks import read_cytobands, read_genes
 from repliscan.stats.evidence import Evidence, Genome
-from repliscan.stats.loci.linkage import Linkage
+from repliscan.stats.loci.linkage import Dosages, Linkage
 from repliscan.stats.loci.partition import windows
 from repliscan.stats.signed.background import Background, checked_covariance
 from repliscan.stats.signed.ldsc import regress
@@ -32,6 +40,9 @@ from repliscan.threads import map_threads
 
 _LEAST_LD_SCORES = 2000  # ten for each block of the jackknife
 _MANY_OUTSIDE = 0.05
+
+T = TypeVar("T")
+Serving = list[tuple[T, list[str]]]  # references, each with the names of the studies that it is for
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,7 @@ class _Use:
 class Referenced:
     evidence: Evidence
     outside_regions: int | None  # SNPs; None where there are no regions
+    panels: dict[str, PanelVariants]  # by the name of each study that has one
     side_files: list[SideFile]
     cautions: list[Caution]
 
@@ -65,8 +77,11 @@ class References:
     def __init__(self, options: Options, names: list[str]) -> None:
         self._options = options
         self._regions = read_regions(os.fspath(options.regions)) if options.regions else None
-        self._panel = Panel(os.fspath(options.ld_reference)) if options.ld_reference else None
-        self._scores = read_ld_scores(os.fspath(options.ld_scores)) if options.ld_scores else None
+        panels = _served("--ld-reference", options.ld_reference, names, panel_files)
+        self._panels = [(Panel(path), served) for path, served in panels.items()]
+        scores = _served("--ld-scores", options.ld_scores, names, ld_score_files)
+        _require_scores_for_all(scores, names)
+        self._scores = [(read_ld_scores(path), served) for path, served in scores.items()]
         self._stated = _stated_background(os.fspath(options.background), names)
 
     def applied_to(self, joined: Joined, threads: int) -> Referenced:
@@ -76,17 +91,19 @@ class References:
         background, of_background = (
             _regressed(joined, scores, self._scores) if self._scores else self._stated
         )
-        genome, of_panel = self._genome(joined)
+        panels = [(panel.variants(joined.lexicon), served) for panel, served in self._panels]
+        genome, of_panel = self._genome(joined, panels)
         evidence = Evidence(p, scores, options.same_direction, genome, background)
         outside, of_regions = _outside_regions(evidence, self._regions, options.level)
         return Referenced(
             evidence,
             outside,
+            {name: listed for listed, served in panels for name in served},
             of_background.side_files + of_panel.side_files + of_regions.side_files,
             of_panel.cautions + of_regions.cautions,
         )
 
-    def _genome(self, joined: Joined) -> tuple[Genome | None, _Use]:
+    def _genome(self, joined: Joined, panels: Serving[PanelVariants]) -> tuple[Genome | None, _Use]:
         options = self._options
         if joined.coordinates is None:
             if asking := options.option_needing_positions:
@@ -97,7 +114,7 @@ class References:
             return None, _Use()
         scale = SiteScale(joined)
         sites = scale.of_variants()
-        linkage, use = self._linkage(joined, sites)
+        linkage, use = _linkage(joined, panels, sites, options)
         bounds = None
         if self._regions:
             intervals = self._regions.intervals
@@ -108,21 +125,73 @@ class References:
         merges = options.level != "region"
         return Genome(sites, options.window, bounds, scale.mhc, linkage, merges), use
 
-    def _linkage(self, joined: Joined, sites: Ints) -> tuple[Linkage | None, _Use]:
-        if not (panel := self._panel):
-            return None, _Use()
-        rows, cautions = in_panel(joined, panel)
-        present = rows != ABSENT
-        found = int(present.sum())
+
+def _served(
+    flag: str, given: PerStudy, names: list[str], files_named: Callable[[str], list[str]]
+) -> dict[str, list[str]]:
+    """By path, the studies that an option of the form [STUDY:]PATH gives it to."""
+    paths: dict[str, str] = {}
+    for spec in filter(None, as_specs(given)):
+        study, path = ("", spec) if files_named(spec) else split_study(spec, names)
+        if not study and not files_named(spec) and files_named(spec.partition(":")[2] or spec):
+            stranger = spec.partition(":")[0]
+            raise UsageError(f"{flag} names the study {stranger!r}. Use one of {', '.join(names)}.")
+        if paths.setdefault(study, path) != path:
+            example = shlex.quote(f"{names[-1]}:{path}")
+            raise UsageError(
+                f"{flag} gives both {paths[study]} and {path} to {study or 'every study'}. Keep "
+                f"one, or begin each with its study, as in {flag} {example}."
+            )
+    served: dict[str, list[str]] = {}
+    for name in names:
+        if (found := paths.get(name, paths.get(""))) is not None:
+            served.setdefault(found, []).append(name)
+    if unused := set(paths.values()) - set(served):
+        raise UsageError(
+            f"{flag} {min(unused)} is for no study, as each has another. Leave it out."
+        )
+    return served
+
+
+def _require_scores_for_all(served: dict[str, list[str]], names: list[str]) -> None:
+    covered = [name for studies in served.values() for name in studies]
+    if covered and (lacking := [name for name in names if name not in covered]):
+        raise UsageError(
+            f"--ld-scores gives none to {lacking[0]}, and every study needs them. "
+            f"Add --ld-scores {shlex.quote(lacking[0])}:PATH."
+        )
+
+
+def _for_whom(served: list[str], joined: Joined) -> tuple[str | None, str]:
+    """The study on whose build a reference may be, and words for the summary."""
+    if len(served) == len(joined.studies):
+        return None, ""
+    return served[0], f", for {' and '.join(served)}"
+
+
+def _linkage(
+    joined: Joined, panels: Serving[PanelVariants], sites: Ints, options: Options
+) -> tuple[Linkage | None, _Use]:
+    dosages, side_files, cautions = [], [], []
+    present = np.zeros(len(joined), bool)
+    for listed, served in panels:
+        panel, (study, for_whom) = listed.panel, _for_whom(served, joined)
+        rows, doubts = in_panel(joined, listed, study)
+        cautions += enforce(doubts, options.force)
+        dosages.append(_by_variant(listed, rows))
+        present |= rows != ABSENT
+        found = int(np.count_nonzero(rows != ABSENT))
         read_as = (
-            f"a PLINK panel of {panel.people:,} people, which lacks "
+            f"a PLINK panel of {panel.people:,} people{for_whom}, which lacks "
             f"{len(rows) - found:,} of the {len(rows):,} tested SNPs"
         )
-        described = SideFile("--ld-reference", panel.path, read_as, panel.n_snps, found)
-        linkage = Linkage(
-            lambda snps: panel.standardised(rows[snps]), present, sites, self._options.clump_r2
-        )
-        return linkage, _Use([described], enforce(cautions, self._options.force))
+        side_files.append(SideFile("--ld-reference", panel.path, read_as, panel.n_snps, found))
+    linkage = Linkage(dosages, present, sites, options.clump_r2) if panels else None
+    return linkage, _Use(side_files, cautions)
+
+
+def _by_variant(listed: PanelVariants, rows: Ints) -> Dosages:
+    return lambda variants: listed.dosages(rows[variants])
 
 
 def _statistics(joined: Joined, threads: int) -> tuple[Floats, Scores]:
@@ -162,23 +231,33 @@ def _stated_background(choice: str, names: list[str]) -> tuple[Background | None
     return Background(checked_covariance(matrix, len(names), choice), "file"), _Use([described])
 
 
-def _regressed(joined: Joined, scores: Scores, listed: LdScores) -> tuple[Background, _Use]:
-    rows = in_ld_scores(joined, listed)
-    usable = (rows != ABSENT) & (joined.rows != ABSENT).all(axis=0)
-    variants = np.flatnonzero(usable & np.isfinite(np.r_[listed.score, np.nan][rows]))
-    variants = variants[np.argsort(rows[variants], kind="stable")]  # along the genome
-    used, ld_scores = scores.take(variants), listed.score[rows[variants]]
-    _require_regression(used, ld_scores, listed.path)
-    read_as = f"LD scores, from {listed.n_files} {'files' if listed.n_files > 1 else 'file'}"
-    described = SideFile("--ld-scores", listed.path, read_as, len(listed.score), len(variants))
-    return regress(used, ld_scores, _relative_n(joined, variants)), _Use([described])
+def _regressed(joined: Joined, scores: Scores, sets: Serving[LdScores]) -> tuple[Background, _Use]:
+    """On the SNPs that every study has, and has a score for."""
+    usable = (joined.rows != ABSENT).all(axis=0)
+    rows = [in_ld_scores(joined, listed, _for_whom(served, joined)[0]) for listed, served in sets]
+    for (listed, _), at in zip(sets, rows, strict=True):
+        usable &= (at != ABSENT) & np.isfinite(listed.score)[at]
+    variants = np.flatnonzero(usable)
+    variants = variants[np.argsort(rows[0][variants], kind="stable")]  # along the genome
+
+    ld_scores, side_files = np.empty((len(joined.studies), len(variants))), []
+    for (listed, served), at in zip(sets, rows, strict=True):
+        ld_scores[[joined.names.index(name) for name in served]] = listed.score[at[variants]]
+        files = f"{listed.n_files} {'files' if listed.n_files > 1 else 'file'}"
+        read_as = f"LD scores, from {files}{_for_whom(served, joined)[1]}"
+        side_files.append(
+            SideFile("--ld-scores", listed.path, read_as, len(listed.score), len(variants))
+        )
+    used = scores.take(variants)
+    _require_regression(used, ld_scores, " with ".join(listed.path for listed, _ in sets))
+    return regress(used, ld_scores, _relative_n(joined, variants)), _Use(side_files)
 
 
 def _require_regression(used: Scores, ld_scores: Floats, path: str) -> None:
     signed = np.count_nonzero(used.sign.all(axis=0) & (used.size < 500).all(axis=0))
     if signed < _LEAST_LD_SCORES:
         cause = f"only {signed:,} tested SNPs with aligned effects"
-    elif np.ptp(np.maximum(ld_scores, 1)) == 0:
+    elif not np.ptp(np.maximum(ld_scores, 1), axis=1).all():
         cause = "no SNPs whose scores differ"
     else:
         return

@@ -1,22 +1,25 @@
 """What LDSC works with and gives: LD scores, and a matrix of intercepts."""
 
-import glob
 import os
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from repliscan.arrays import Floats, Keys
+from repliscan.arrays import Floats, Ints, Keys
 from repliscan.errors import DataError
-from repliscan.genome.identifiers import read_identifiers
+from repliscan.genome.identifiers import is_rsid, read_identifiers
+from repliscan.genome.lexicon import Lexicon
+from repliscan.genome.sites import LAST_POSITION
 from repliscan.side_files.described import SideFile
+from repliscan.side_files.filesets import files_under, require_parts, spans_of
 from repliscan.tabular.layout import fold
 from repliscan.tabular.numbers import is_missing, is_number
 from repliscan.tabular.patterns import files_of
 from repliscan.tabular.side_table import Rows, SideExpectation, SideTable, open_side_table
 
 _ENDS = (".l2.ldscore.gz", ".l2.ldscore.bz2", ".l2.ldscore")
+_MOST_REPEATS = 0.1  # more than split multi-allelic sites explain
 _SCORE_COLUMNS = ("L2", "BASEL2")  # the second is the total in partitioned files
 _EXPECTED = SideExpectation(lambda cell: cell.upper() in ("CHR", "SNP", "BP", *_SCORE_COLUMNS))
 
@@ -27,50 +30,59 @@ class LdScores:
     n_files: int
     keys: Keys
     chrom: pa.Array  # as written
-    pos: Floats
+    pos: Ints
     score: Floats
 
 
 def read_ld_scores(path: str) -> LdScores:
-    """`path` is a file, a folder of them, or a name in which @ stands for the chromosome."""
     if not (files := ld_score_files(path)):
         raise DataError(
-            f"{path} has no .l2.ldscore.gz files. Give LDSC's folder, such as eur_w_ld_chr."
+            f"{path} names no .l2.ldscore.gz file. Give LDSC's folder, such as eur_w_ld_chr, "
+            "or the prefix that LDSC takes."
         )
-    keys, chrom, pos, score = zip(*map(_read, files), strict=True)
+    parts, spans, chromosomes = [], {}, Lexicon().chromosomes
+    for name in files:
+        part = _read(name)
+        parts.append(part)
+        spans[name] = spans_of(chromosomes.encode(part.chrom), part.pos)
+        require_parts(path, spans)
     return LdScores(
         path,
         len(files),
-        np.concatenate(keys),
-        pa.concat_arrays(chrom),
-        np.concatenate(pos),
-        np.concatenate(score),
+        np.concatenate([part.keys for part in parts]),
+        pa.concat_arrays([part.chrom for part in parts]),
+        np.concatenate([part.pos for part in parts]),
+        np.concatenate([part.score for part in parts]),
     )
 
 
 def ld_score_files(path: str) -> list[str]:
-    if os.path.isfile(path):
+    if os.path.exists(path) and not os.path.isdir(path):
         return [path]
-    stem = os.path.join(glob.escape(path), "*") if os.path.isdir(path) else path
-    for end in _ENDS:
-        if found := [name for name in files_of(stem + end) if os.path.isfile(name)]:
-            # LDSC's download holds 6_old beside 6.
-            return [name for name in found if "_old." not in os.path.basename(name)] or found
-    return [] if os.path.isdir(path) else files_of(path)
+    found = files_under(path, _ENDS) or list(filter(os.path.isfile, files_of(path)))
+    # LDSC's download holds 6_old beside 6.
+    return [name for name in found if "_old." not in os.path.basename(name)] or found
 
 
-def _read(path: str) -> tuple[Keys, pa.Array, Floats, Floats]:
+def _read(path: str) -> LdScores:
     with open_side_table(path, _EXPECTED) as table:
         names = [name.upper() for name in table.names]
-        score = next((name for name in _SCORE_COLUMNS if name in names), "L2")
-        if absent := [name for name in ("CHR", "SNP", "BP", score) if name not in names]:
+        wanted = ("CHR", "SNP", "BP", next((n for n in _SCORE_COLUMNS if n in names), "L2"))
+        if absent := [name for name in wanted if name not in names]:
             raise DataError(f"{path} has no column {absent[0]}. Give LDSC's .l2.ldscore.gz files.")
-        chrom, snp, pos, score_column = (names.index(name) for name in ("CHR", "SNP", "BP", score))
-        rows = table.read([chrom, snp, pos, score_column])
+        chrom, snp, pos, score = map(names.index, wanted)
+        rows = table.read([chrom, snp, pos, score])
     if not len(rows):
         raise DataError(f"{path} has no LD scores. Download or compute it again.")
     keys = read_identifiers(rows[snp]).keys
-    return keys, rows[chrom], rows.numbers(pos, whole=True), rows.numbers(score_column)
+    rsids = np.sort(keys[is_rsid(keys)])
+    if (repeats := np.count_nonzero(np.diff(rsids) == 0)) > _MOST_REPEATS * len(keys):
+        raise DataError(
+            f"{path} repeats {repeats:,} of its rsIDs, as several ancestries' scores in one file "
+            "would. Keep one set, which fits the studies' ancestry."
+        )
+    positions = np.clip(np.nan_to_num(rows.numbers(pos, whole=True)), 0, LAST_POSITION)
+    return LdScores(path, 1, keys, rows[chrom], positions.astype(np.uint32), rows.numbers(score))
 
 
 def read_background(path: str, studies: list[str]) -> tuple[Floats, SideFile]:

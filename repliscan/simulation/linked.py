@@ -16,7 +16,7 @@ from repliscan.genome.identifiers import is_rsid
 from repliscan.genome.lexicon import Lexicon
 from repliscan.genome.sites import CHROMOSOME_SHIFT, position_of
 from repliscan.side_files.panel import Panel
-from repliscan.stats.loci.linkage import Linkage
+from repliscan.stats.loci.linkage import Genotypes, Linkage
 
 _TAPER = 700_000  # bases
 _BLOCK_LENGTHS = 1_000_000, 2_000_000
@@ -113,7 +113,8 @@ def _template_of_panels(prefixes: tuple[str, ...]) -> Template:
     for panel, snps, panel_rows in zip(panels, listed, rows, strict=True):
         is_swapped = snps.first_allele[panel_rows] == first.second_allele[rows[0]]
         genotypes.append(
-            panel.standardised(panel_rows) * np.where(is_swapped, -1, 1).astype(np.int8)[:, None]
+            Genotypes(panel.dosages(panel_rows)).standardised
+            * np.where(is_swapped, -1, 1).astype(np.int8)[:, None]
         )
     keys = first.keys[rows[0]]
     numbered = (keys * is_rsid(keys)).astype(np.int64)
@@ -173,7 +174,7 @@ class LinkedGenome:
         originals = (np.arange(self.m) if rows is None else rows) % self.period
         sites = self.sites if rows is None else self.sites[rows]
         return Linkage(
-            lambda which: genotypes[originals[which]], np.ones(len(sites), bool), sites, 0.1
+            [lambda which: genotypes[originals[which]]], np.ones(len(sites), bool), sites, 0.1
         )
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.linalg import hadamard
 
 from repliscan import replicate_z
 from repliscan.genome.sites import CHROMOSOME_SHIFT
@@ -78,8 +79,8 @@ def test_shared_signals_are_reported_and_distinct_or_partial_ones_are_not(n, ove
 
 def linkage(groups, sites):
     """SNPs of one group are in perfect LD, and group -1 is not in the panel."""
-    genotypes = np.eye(max(groups) + 2)[groups, :-1]
-    return Linkage(lambda rows: genotypes[rows], np.array(groups) >= 0, np.array(sites), 0.1)
+    genotypes = np.r_[hadamard(8)[1:] + 1.0, np.zeros((1, 8))][groups]
+    return Linkage([lambda rows: genotypes[rows]], np.array(groups) >= 0, np.array(sites), 0.1)
 
 
 def test_clumping_goes_by_priority_within_reach():

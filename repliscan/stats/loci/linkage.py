@@ -1,33 +1,75 @@
-"""LD between tested SNPs, from a panel's genotypes. Only the SNPs asked for are fetched."""
+"""LD between tested SNPs, from the genotypes of panels. Only the SNPs asked for are fetched."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from repliscan.arrays import Bools, Floats, Ints, slices
 
+Dosages = Callable[[Ints], Floats]  # rows → (rows, people): NaN where not called; 0 for no SNP
+
 _REACH = 5_000_000  # bases; further apart, an r² is taken for sampling noise
 _PRUNING_BLOCK = 1500
 _PRUNINGS = 20
+_NO_SPREAD = 1e-5  # a sum of squares that only rounding has kept from 0
+_ALL = slice(None)
+
+
+class Genotypes:
+    """Some SNPs of one panel."""
+
+    def __init__(self, dosages: Floats) -> None:
+        called = ~np.isnan(dosages)
+        counts = np.maximum(called.sum(axis=1, keepdims=True, dtype=np.float32), 1)
+        centred = np.where(called, dosages - np.nansum(dosages, axis=1, keepdims=True) / counts, 0)
+        lengths = np.linalg.norm(centred, axis=1, keepdims=True)
+        self._called = None if called.all() else called.astype(np.float32)
+        # Centred and of length 1, or all 0. A missing call is the mean.
+        self.standardised: Floats = centred / np.where(lengths > 1e-3, lengths, np.inf)
+        self._varies = lengths[:, 0] > 1e-3
+
+    def r(self, these: slice = _ALL, those: slice = _ALL) -> Floats:
+        """(these, those), over the people called at both, as in PLINK. NaN where one is fixed."""
+        x, y = self.standardised[these], self.standardised[those]
+        if self._called is None:
+            return np.where(self._varies[these, None] & self._varies[those], x @ y.T, np.nan)
+        has_x, has_y = self._called[these], self._called[those]
+        n = np.maximum(has_x @ has_y.T, 1)
+        sum_x, sum_y = x @ has_y.T, has_x @ y.T
+        spread_x = (x * x) @ has_y.T - sum_x**2 / n
+        spread_y = has_x @ (y * y).T - sum_y**2 / n
+        both_vary = np.minimum(spread_x, spread_y) > _NO_SPREAD
+        return (x @ y.T - sum_x * sum_y / n) / np.sqrt(
+            np.where(both_vary, spread_x * spread_y, np.nan)
+        )
+
+
+def r_with(dosages: Dosages, lead: int, rows: Ints) -> Floats:
+    """The signed r of one SNP with others. NaN where the panel lacks either, or it is fixed."""
+    r = np.empty(len(rows))
+    for part in slices(len(rows), 4096):
+        r[part] = Genotypes(dosages(np.r_[lead, rows[part]])).r(slice(1), slice(1, None))[0]
+    return np.clip(r, -1, 1)
 
 
 @dataclass(frozen=True)
 class Linkage:
-    genotypes: Callable[[Ints], Floats]  # rows → (rows, people): centred, of length 1, or all 0
-    present: Bools  # (SNPs,): in the panel
+    """With several panels, r² is the largest that any gives.
+
+    A signal is replicated in its own right only if it is no other's shadow in any study.
+    """
+
+    panels: Sequence[Dosages]
+    present: Bools  # (SNPs,): in some panel
     sites: Ints  # (SNPs,)
     clump_r2: float
 
     def r2(self, lead: int, rows: Ints) -> Floats:
-        """NaN where the panel lacks either SNP, or it does not vary there."""
-        of_lead, r2 = self.genotypes(np.array([lead]))[0], np.full(len(rows), np.nan)
-        for part in slices(len(rows) if of_lead.any() else 0, 4096):
-            others = self.genotypes(rows[part])
-            r = (others @ of_lead).astype(np.float64)
-            r2[part] = np.where(others.any(axis=1), np.minimum(r * r, 1).round(5), np.nan)
-        return r2
+        """NaN where no panel has both SNPs, and varies at both."""
+        largest: Floats = reduce(np.fmax, (r_with(panel, lead, rows) ** 2 for panel in self.panels))
+        return largest.round(5)
 
     def clump(self, rows: Ints) -> Ints:
         """For rows in order of priority, the place of the first lead that each is in LD with."""
@@ -37,11 +79,11 @@ class Linkage:
             near = near[self.present[rows[near]]]
             if len(near) < 2:
                 continue
-            genotypes, at = self.genotypes(rows[near]), sites[near]
+            genotypes, at = self._fetch(rows[near]), sites[near]
             for k in np.argsort(near):
                 if owner[lead := near[k]] == lead:
                     around = slice(*np.searchsorted(at, [at[k] - _REACH, at[k] + _REACH]))
-                    linked = near[around][(genotypes[around] @ genotypes[k]) ** 2 > self.clump_r2]
+                    linked = near[around][self._are_linked(genotypes, slice(k, k + 1), around)[0]]
                     owner[linked[(linked > lead) & (owner[linked] == linked)]] = lead
         return owner
 
@@ -52,8 +94,7 @@ class Linkage:
         rows = np.flatnonzero(self.present)
         rows = rows[np.argsort(self.sites[rows], kind="stable")]
         for part in slices(len(rows), _PRUNING_BLOCK):
-            genotypes = self.genotypes(rows[part])
-            apart = (genotypes @ genotypes.T) ** 2 <= self.clump_r2
+            apart = ~self._are_linked(self._fetch(rows[part]), _ALL, _ALL)
             np.fill_diagonal(apart, False)
             priority = rng.random((_PRUNINGS, len(apart))) + 1
             while (left := priority.any(axis=1)).any():
@@ -61,3 +102,9 @@ class Linkage:
                 np.add.at(weights, rows[part][kept[left]], 1 / _PRUNINGS)
                 priority *= apart[kept]
         return weights
+
+    def _fetch(self, rows: Ints) -> list[Genotypes]:
+        return [Genotypes(panel(rows)) for panel in self.panels]
+
+    def _are_linked(self, genotypes: list[Genotypes], these: slice, those: slice) -> Bools:
+        return reduce(np.logical_or, (g.r(these, those) ** 2 > self.clump_r2 for g in genotypes))

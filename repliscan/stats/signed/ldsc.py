@@ -18,21 +18,25 @@ _REWEIGHTINGS = 2
 
 
 def regress(scores: Scores, ld_scores: Floats, relative_n: Floats) -> Background:
-    """The SNPs run along the genome. `relative_n` is (studies, SNPs): N over the study's mean."""
-    n, score = scores.n_studies, np.maximum(ld_scores, 1)
+    """The SNPs run along the genome. `relative_n` is (studies, SNPs): N over the study's mean.
+
+    `ld_scores` may have a row for each study. A pair then has the geometric mean of its two.
+    """
+    n, score = scores.n_studies, np.broadcast_to(np.maximum(ld_scores, 1), relative_n.shape)
     size = (scores.size + 0.5) * UNIT
     z, moderate = size * scores.sign, size**2 < _LARGEST_SQUARE
     intercepts, errors, expected = np.zeros((n, n)), np.zeros((n, n)), []
     for j in range(n):
         intercepts[j, j], errors[j, j], fitted = _line(
-            score * relative_n[j], size[j] ** 2, score, moderate[j], None
+            score[j] * relative_n[j], size[j] ** 2, score[j], moderate[j], None
         )
         expected.append(fitted)
     for j, k in combinations(range(n), 2):
         used = moderate[j] & moderate[k] & (z[j] * z[k] != 0)
-        x = score * np.sqrt(relative_n[j] * relative_n[k])
+        shared = np.sqrt(score[j] * score[k])
+        x = shared * np.sqrt(relative_n[j] * relative_n[k])
         intercepts[j, k], errors[j, k], _ = _line(
-            x, z[j] * z[k], score, used, expected[j] * expected[k]
+            x, z[j] * z[k], shared, used, expected[j] * expected[k]
         )
         intercepts[k, j], errors[k, j] = intercepts[j, k], errors[j, k]
     return Background(usable(intercepts), "ld_scores", errors)
