@@ -7,10 +7,11 @@ import numpy as np
 
 from repliscan.arrays import Floats, Ints
 from repliscan.findings.annotator import Annotator
+from repliscan.findings.discoveries import Discoveries
 from repliscan.findings.hit_loci import HitLoci
 from repliscan.findings.units import SnpUnits
 from repliscan.harmonise.joined import Joined
-from repliscan.stats.evidence import Genome
+from repliscan.stats.evidence import Evidence, Genome
 from repliscan.stats.fit import Fit
 from repliscan.stats.genome_loci import GenomeLoci
 from repliscan.stats.settings import Settings
@@ -32,6 +33,11 @@ class Assessment:
     classes: tuple[Classes, ...] = ()
     n_hits_joint: int | None = None  # where Algorithm 2 found little
 
+    @classmethod
+    def without_model(cls, evidence: Evidence) -> "Assessment":
+        """For SNPs that were chosen by p, from which no model can learn what is null."""
+        return cls(evidence.untested_loci if evidence.genome else None, evidence.background, {})
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -42,6 +48,7 @@ class Findings:
     annotator: Annotator
     genome: Genome | None
     assessment: Assessment
+    discoveries: Discoveries
 
     @property
     def joined(self) -> Joined:

@@ -91,6 +91,8 @@ def summarise(
         "estimated_fdr": check and check.estimated_fdr,
         "n_hits_signed": check.n_signed if check and not per_locus else None,
         "n_hits_joint": assessment.n_hits_joint,
+        "discovery_p": float(settings.discovery_p),
+        "replication": findings.discoveries.pairs,
     }
     return (
         stamp(command)
@@ -146,6 +148,8 @@ def _why_untested(findings: Findings) -> str:
     most = METHODS["signed"].max_studies or 0
     if not whole:
         return "no study has positions"
+    if settings.follow_up:
+        return "the test needs whole files"
     if settings.partial or settings.n_studies > most:
         return (
             "the test does not take --at-least"

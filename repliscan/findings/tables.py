@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from repliscan.arrays import Floats, Ints, across_columns, slices
 from repliscan.findings.annotator import GENE_COLUMNS
+from repliscan.findings.arrow_columns import floats, locus_names
 from repliscan.findings.finished import Findings
 from repliscan.findings.known import KNOWN_LOCUS, LABELS, NEW
 from repliscan.findings.meta_analysis import MetaAnalysis
@@ -57,6 +57,10 @@ class Tables:
         for name in ("r2_lead", "n_hits"):  # the second is the N of a study named hits
             statistics.pop(name, None)
         return pa.table(columns | statistics | {"known": LABELS.take(self._known_loci)} | tested)
+
+    @property
+    def discoveries(self) -> pa.Table:
+        return self.findings.discoveries.table
 
     @cached_property
     def credible_sets(self) -> pa.Table:
@@ -160,11 +164,8 @@ class Tables:
     @cached_property
     def _locus_names(self) -> pa.Array:
         found, loci = self.findings, self.findings.loci
-        chrom = found.joined.lexicon.chromosomes.decode(
-            found.joined.chrom[found.hit_variants[loci.lead]]
-        )
-        start, end = (pa.array(bound).cast(pa.string()) for bound in (loci.start, loci.end))
-        return pc.binary_join_element_wise(chrom, ":", start, "-", end, "")
+        chrom = found.joined.chrom[found.hit_variants[loci.lead]]
+        return locus_names(found.joined.lexicon, chrom, loci.start, loci.end)
 
     @cached_property
     def _known_loci(self) -> Ints:
@@ -209,10 +210,6 @@ def _study_columns(
     if study.n.is_present:
         columns["n"] = joined.sample_sizes(j, variants)
     return columns
-
-
-def floats(values: Floats) -> pa.Array:
-    return pa.array(values, pa.float64(), mask=np.isnan(values))
 
 
 def _directions(signs: Ints) -> pa.Array:

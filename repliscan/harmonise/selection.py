@@ -82,7 +82,8 @@ def _nothing_matched(option: str, label: str, is_mhc: bool) -> Caution:
 def _cut_by_p(what: str, evidence: str) -> Caution:
     message = (
         f"{what} looks chosen by p-value: {evidence}. With the null SNPs filtered, the FDR would "
-        "be wrong. Leave it out, and look the SNPs up in the results."
+        "be wrong. Leave it out, and look the SNPs up in the results; or, if one study's p alone "
+        "chose them, add --method follow-up."
     )
     return Caution("truncated_p_values", message, refuses=True)
 

@@ -22,6 +22,7 @@ from repliscan.output.tsv import write_named_tsv, write_tsv
 _TABLES: dict[str, Callable[[Tables], Iterable[pa.Table]]] = {
     "hits": lambda tables: [tables.hits],
     "loci": lambda tables: [tables.loci],
+    "discoveries": lambda tables: [tables.discoveries],
     "credible_sets": lambda tables: [tables.credible_sets],
     "regions": lambda tables: [tables.regions],
     "variants": lambda tables: tables.variants(),

@@ -10,6 +10,7 @@ from repliscan.pipeline.assessment import overlap_cautions
 from repliscan.pipeline.gather import gather
 from repliscan.pipeline.naming import study_names
 from repliscan.pipeline.options import Options
+from repliscan.pipeline.planning import plan
 from repliscan.pipeline.progress import SILENT, Progress
 from repliscan.pipeline.reference_files import References
 from repliscan.stats.replicate import decide
@@ -32,11 +33,13 @@ def compare(
     references = References(options, study_names(studies, options.names))
     with arrow_limited(base.threads):
         gathered = gather(studies, options, base, progress)
+    asking = replace(options, method="adafilter")
+    cautions = plan(gathered.joined, asking, base, gathered.cautions, "compare").cautions
     referenced = references.applied_to(gathered.joined, base.threads)
     evidence = referenced.evidence
     p, overlap = evidence.p, overlap_cautions(gathered.joined, evidence, base)
 
-    decisions, left_out, cautions = {}, {}, gathered.cautions + referenced.cautions + overlap
+    decisions, left_out, cautions = {}, {}, cautions + referenced.cautions + overlap
     for method in dict.fromkeys(methods or METHODS):
         settings = replace(base, method=method)
         if method == "joint" and len(studies) == 2 and "pairwise" in decisions:

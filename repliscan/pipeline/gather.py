@@ -1,12 +1,14 @@
 """The first half of every analysis: read, check and join the studies."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from repliscan.errors import Caution, enforce
 from repliscan.harmonise.diagnose.comparability import count_unsigned, join_cautions
 from repliscan.harmonise.diagnose.overlap import same_study_cautions
+from repliscan.harmonise.join.agreement import Matches
+from repliscan.harmonise.join.ledger import Selected
 from repliscan.harmonise.join.steps import join
 from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.selection import read_listings, select
@@ -16,7 +18,7 @@ from repliscan.pipeline.placing import read_placed
 from repliscan.pipeline.progress import Progress
 from repliscan.side_files.described import SideFile
 from repliscan.stats.settings import Settings
-from repliscan.sumstats.profile import Profile, profile
+from repliscan.sumstats.profile import TRUNCATED, Profile, profile
 from repliscan.sumstats.read.loading import StudyLike
 from repliscan.threads import map_threads
 
@@ -27,6 +29,7 @@ class Gathered:
     profiles: list[Profile]
     cautions: list[Caution]
     side_files: list[SideFile]
+    selection: Callable[[Matches], Selected]
 
 
 def gather(
@@ -38,7 +41,8 @@ def gather(
 
     progress.stage("Joining the studies")
     profiles = map_threads(profile, placed.studies, threads)
-    cautions = enforce([c for checked in profiles for c in checked.cautions], options.force)
+    cautions = [caution for checked in profiles for caution in checked.cautions]
+    enforce(_without_truncation(cautions), options.force)
     joined = join(
         placed.studies, options.match, settings.required, selection, threads, options.strand
     )
@@ -48,4 +52,10 @@ def gather(
     cautions += placed.cautions + joined.cautions
     cautions += same_study_cautions(joined) + join_cautions(joined, options.match)
     side_files = placed.side_files + joined.side_files
-    return Gathered(joined, profiles, enforce(cautions, options.force), side_files)
+    enforce(_without_truncation(cautions), options.force)
+    return Gathered(joined, profiles, cautions, side_files, selection)
+
+
+def _without_truncation(cautions: list[Caution]) -> list[Caution]:
+    """Whether that stops the run depends on the design, which `planning` settles."""
+    return [caution for caution in cautions if caution.code != TRUNCATED]

@@ -198,7 +198,7 @@ class Options(
 ):
     @property
     def side_files(self) -> list[str]:
-        inputs = (getattr(self, own.name) for own in fields(self) if declared(own).is_input)
+        inputs = (getattr(self, field.name) for field in fields(self) if declared(field).is_input)
         return [os.fspath(path) for value in inputs for path in as_list(value)] + self.chain_files
 
     @property
@@ -222,15 +222,27 @@ class Options(
             }
         )
 
+    @property
+    def option_needing_whole_files(self) -> str | None:
+        return _first(
+            {
+                f"--level {self.level}": self.level != "snp",
+                f"--method {self.method}": self.method not in ("", "follow-up"),
+                "--at-least": self.at_least is not None,
+                "--ld-scores": self.ld_scores,
+                **self.tuning,
+            }
+        )
+
     def settings(self, n_studies: int) -> Settings:
         """Check everything that can be checked without opening a file."""
-        for own in fields(self):
-            choices, value = declared(own).choices, getattr(self, own.name)
-            if choices and value != own.default and value not in choices:
-                raise UsageError(f"{flag_of(own)} is {value!r}. Give {' or '.join(choices)}.")
-        chosen = {own.name: getattr(self, own.name) for own in fields(MethodOptions)}
+        for field in fields(self):
+            choices, value = declared(field).choices, getattr(self, field.name)
+            if choices and value != field.default and value not in choices:
+                raise UsageError(f"{flag_of(field)} is {value!r}. Give {' or '.join(choices)}.")
+        chosen = {field.name: getattr(self, field.name) for field in fields(MethodOptions)}
         threads = available_cpus() if self.threads is None else self.threads
-        settings = Settings(n_studies, threads, **chosen).resolved()
+        settings = Settings(n_studies, threads, **chosen).provisional()
         for group in GROUPS:
             if "check" in vars(group):
                 group.check(self)

@@ -81,6 +81,10 @@ class Result:
         return self._frame("loci")
 
     @cached_property
+    def discoveries(self) -> "pd.DataFrame":
+        return self._frame("discoveries")
+
+    @cached_property
     def credible_sets(self) -> "pd.DataFrame":
         return self._frame("credible_sets")
 

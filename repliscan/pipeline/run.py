@@ -8,19 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from repliscan.errors import UsageError, enforce
+from repliscan.errors import Caution, UsageError, enforce
 from repliscan.findings.annotator import Annotator
-from repliscan.findings.finished import Findings
+from repliscan.findings.discoveries import Inquiry
+from repliscan.findings.finished import Assessment, Findings
 from repliscan.findings.summary import summarise
 from repliscan.findings.units import RegionUnits, SnpUnits
 from repliscan.harmonise.diagnose.comparability import sign_cautions
 from repliscan.harmonise.joined import Joined
+from repliscan.harmonise.look_ups import Proxies
+from repliscan.harmonise.significant import significant_snps
 from repliscan.option import PathLike
 from repliscan.output.store.ownership import input_files
 from repliscan.pipeline.assessment import assess, fit_ahead
 from repliscan.pipeline.gather import gather
 from repliscan.pipeline.naming import study_names
 from repliscan.pipeline.options import Options
+from repliscan.pipeline.planning import plan
 from repliscan.pipeline.progress import SILENT, Progress
 from repliscan.pipeline.reference_files import References, annotation_sources
 from repliscan.pipeline.result import Result
@@ -71,26 +75,46 @@ def analyse(
     with arrow_limited(settings.threads):
         gathered = gather(studies, options, settings, progress)
     joined = gathered.joined
+    planned = plan(joined, options, settings, gathered.cautions)
+    settings, choice = planned.settings, planned.choice
     annotator = Annotator(sources, joined, options.window)
-    cautions = gathered.cautions + enforce(annotator.cautions, options.force)
+    cautions = planned.cautions + enforce(annotator.cautions, options.force)
     referenced = references.applied_to(joined, settings.threads)
-    evidence = referenced.evidence
-    cautions += referenced.cautions
+    evidence = planned.applied_to(referenced.evidence)
 
     progress.stage(f"Testing {len(joined):,} SNPs with {settings.title}")
     joined = _account_for_untested(joined, evidence, settings)
     units, settings, fit = _test(joined, evidence, settings)
-    assessment, doubts = assess(evidence, fit, settings, joined, debug)
+    doubts: list[Caution] = []
+    if planned.is_valid_follow_up:
+        assessment = Assessment.without_model(evidence)
+    else:
+        assessment, doubts = assess(evidence, fit, settings, joined, debug)
 
-    findings = Findings(
-        settings, units, fit, options.window, annotator, evidence.genome, assessment
+    significant = significant_snps(
+        joined, evidence.p, options.discovery_p, choice, gathered.selection, options.strand
     )
-    cautions += fit.cautions + sign_cautions(joined, findings.hit_variants) + doubts
+    discoveries = Inquiry(
+        joined,
+        significant,
+        evidence,
+        assessment.loci,
+        planned.settings,
+        choice,
+        annotator,
+        Proxies(),
+    ).discoveries()
+    findings = Findings(
+        settings, units, fit, options.window, annotator, evidence.genome, assessment, discoveries
+    )
+    cautions += referenced.cautions + fit.cautions
+    cautions += sign_cautions(joined, findings.hit_variants) + doubts
     side_files = gathered.side_files + referenced.side_files + annotator.side_files
     summary = summarise(findings, gathered.profiles, cautions, command) | {
+        **planned.describe(joined),
         "n_outside_regions": referenced.outside_regions,
         "excluded": options.exclusions,
-        "side_files": [asdict(own) for own in side_files],
+        "side_files": [asdict(side_file) for side_file in side_files],
     }
     paths = [os.fspath(s) for s in studies if isinstance(s, str | os.PathLike)]
     return Result(findings, summary, input_files(paths + options.side_files)).with_outputs(options)

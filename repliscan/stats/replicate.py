@@ -15,6 +15,7 @@ from repliscan.genome.sites import CHROMOSOME_SHIFT
 from repliscan.stats.evidence import Evidence, Genome, signed
 from repliscan.stats.fit import Fit
 from repliscan.stats.methods.conjfdr import conjfdr
+from repliscan.stats.methods.follow_up import follow_up
 from repliscan.stats.methods.joint import joint
 from repliscan.stats.methods.largest_p import adafilter, bh, jump, maxp
 from repliscan.stats.methods.pairwise import pairwise
@@ -29,7 +30,12 @@ _ON_P_VALUES: dict[str, Callable[[Floats, Ints | None, Settings], Fit]] = {
     procedure.__name__: procedure
     for procedure in (pairwise, joint, maxp, bh, jump, adafilter, radjust, marr, idr)
 }
-_ON_EVIDENCE = {"signed": signed, "conjfdr": conjfdr, "two-stage": two_stage}
+_ON_EVIDENCE = {
+    "signed": signed,
+    "conjfdr": conjfdr,
+    "two-stage": two_stage,
+    "follow-up": follow_up,
+}
 
 
 def replicate(
@@ -103,7 +109,9 @@ def _guarded(m: int, settings: Settings, procedure: Callable[[], Fit]) -> Fit:
     if method.fits and m < MIN_SNPS:
         raise DataError(
             f"Only {m:,} SNPs can be tested, and method {settings.method} needs at least "
-            f"{MIN_SNPS} for its fit. Give the whole studies, or use --method adafilter or maxp."
+            f"{MIN_SNPS} for its fit. Give the whole studies. Or, if one study chose these SNPs "
+            "by its p, use --method follow-up with --tested M; if none did, --method adafilter "
+            "or maxp."
         )
     with one_blas_thread():
         fit = procedure()

@@ -7,6 +7,7 @@ from repliscan.option import option
 
 MIN_SNPS = 200  # for any method that estimates a distribution
 DEFAULT_NULL_ABOVE = 0.5
+_MOST_JOINT = 10  # studies; the joint model has 2ⁿ states
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ METHODS = {
         "Joint model",
         _PAPER,
         "The paper's model over all studies at once; more power.",
-        max_studies=10,
+        max_studies=_MOST_JOINT,
         counts_studies=True,
         has_direction=True,
     ),
@@ -40,6 +41,14 @@ METHODS = {
         "a normal mixture over aligned z-scores",
         "Holds the FDR with shared samples and related effects.",
         max_studies=8,
+        has_direction=True,
+        tests_regions=False,
+    ),
+    "follow-up": Method(
+        "Follow-up r-values",
+        "Heller, Bogomolov and Benjamini 2014",
+        "For SNPs that one study chose by its p; needs no fit.",
+        fits=False,
         has_direction=True,
         tests_regions=False,
     ),
@@ -121,8 +130,16 @@ class MethodOptions:
     same_direction: bool = option(False, "Effects must also agree in sign.")
     at_least: int | None = option(None, "Ask for association in at least R studies, not all.", "R")
     method: str = option(
-        "", "The method.  [default: pairwise, or the one that another option needs]", "NAME"
+        "",
+        "The method.  [default: pairwise, or the one that the files or another option need]",
+        "NAME",
     )
+    tested: int | None = option(
+        None,
+        "How many SNPs the discovery study tested.  [default: the rows of a whole study]",
+        "M",
+    )
+    discovery_p: float = option(5e-8, "What counts as a discovery.", "P")
     xi: str = option("em", "How the states' shares are estimated.", choices=("em", "storey"))
     null_above: float = option(
         DEFAULT_NULL_ABOVE, "The non-null density is zero above this p.", "P"
@@ -132,11 +149,28 @@ class MethodOptions:
         True, "Use PAVA's density as it is; less well calibrated.", flag="--no-smoothing"
     )
 
+    @property
+    def tuning(self) -> dict[str, bool]:
+        """The options of the paper's model, and whether each was given."""
+        return {
+            "--xi": self.xi != "em",
+            "--null-above": self.null_above != DEFAULT_NULL_ABOVE,
+            "--tau": self.tau is not None,
+            "--no-smoothing": not self.smooth,
+        }
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    discovery: int  # the study that chose the SNPs
+    listed: int  # how many it chose, counting those that a study left out for their large p
+
 
 @dataclass(frozen=True)
 class Settings(MethodOptions):
     n_studies: int
     threads: int = 1
+    follow_up: FollowUp | None = None
 
     @property
     def required(self) -> int:
@@ -153,29 +187,46 @@ class Settings(MethodOptions):
 
     @property
     def is_tuned(self) -> bool:
-        """By the options of the paper's model."""
-        return (self.xi, self.null_above, self.tau, self.smooth) != (
-            "em",
-            DEFAULT_NULL_ABOVE,
-            None,
-            True,
-        )
+        return any(self.tuning.values())
 
     @property
     def title(self) -> str:
         if self.method == "pairwise":
             return "Algorithm 2" if self.is_algorithm_2 else "Algorithm 1"
-        return METHODS[self.method].title + " per locus" * (self.level == "locus")
+        return METHODS[self.method].title + (" per locus" if self.level == "locus" else "")
 
     def resolved(self) -> "Settings":
         """Choose the method if none was named, and refuse what it cannot do."""
         self._check_ranges()
-        default = "joint" if self.partial or self.same_direction else "pairwise"
-        default = "signed" if self.level == "locus" else default
-        settings = replace(self, method=self.method or default)
+        settings = replace(self, method=self.method or self._default_method())
+        if not self.method and self._has_too_many_for_direction:
+            raise UsageError(
+                f"--same-direction takes at most {_MOST_JOINT} whole studies, not "
+                f"{self.n_studies}. Leave it out: discoveries.parquet checks the sign in each."
+            )
         if obstacle := settings.obstacle():
             raise UsageError(obstacle)
         return settings
+
+    def provisional(self) -> "Settings":
+        """As `resolved`, before the files can show a follow-up, which has no most studies."""
+        if not self.method and not self.partial and self._has_too_many_for_direction:
+            return replace(self, method="follow-up").resolved()
+        return self.resolved()
+
+    @property
+    def _has_too_many_for_direction(self) -> bool:
+        is_whole = self.level == "snp" and not self.follow_up
+        return is_whole and self.same_direction and self.n_studies > _MOST_JOINT
+
+    def _default_method(self) -> str:
+        if self.follow_up:
+            return "follow-up"
+        if self.level == "locus":
+            return "signed"
+        if self.partial and self.n_studies > _MOST_JOINT:
+            return "adafilter"
+        return "joint" if self.partial or self.same_direction else "pairwise"
 
     def _check_ranges(self) -> None:
         n = self.n_studies
@@ -193,6 +244,12 @@ class Settings(MethodOptions):
             raise UsageError(f"--null-above is {self.null_above:g}. Give a p from 1e-20 to 1.")
         if self.tau is not None and not 0 < self.tau < 1:
             raise UsageError(f"--tau is {self.tau:g}. Give a p between 0 and 1, like 0.001.")
+        if not 1e-300 <= self.discovery_p <= 0.01:
+            raise UsageError(
+                f"--discovery-p is {self.discovery_p:g}. Give a p of at most 0.01, like 1e-5."
+            )
+        if self.tested is not None and self.tested < 1:
+            raise UsageError(f"--tested is {self.tested}. Give a number of SNPs, like 1000000.")
         if self.threads < 1:
             raise UsageError(f"--threads is {self.threads}. Give 1 or more.")
 
@@ -200,6 +257,8 @@ class Settings(MethodOptions):
         """Why the method cannot honour the other settings, with the alternative."""
         name, method, n = self.method, METHODS[self.method], self.n_studies
         is_mixture = name in ("pairwise", "joint")
+        if self.same_direction and self.level == "region":
+            return "A region has no sign, so --same-direction cannot apply. Use --level snp."
         if self.level == "locus" and name != "signed":
             return f"--level locus uses the signed model, not {name}. Leave out --method."
         if self.level == "locus" and (self.partial or n > (method.max_studies or n)):
@@ -211,18 +270,23 @@ class Settings(MethodOptions):
             return f"Method {name} cannot honour --level region. Leave out one of the two."
         if method.max_studies and n > method.max_studies:
             other = "adafilter" if self.partial else "pairwise"
-            other = "joint" if self.same_direction and n <= 10 else other
-            without = ", without --same-direction" if self.same_direction and n > 10 else ""
+            other = "joint" if self.same_direction and n <= _MOST_JOINT else other
+            without = (
+                ", without --same-direction" if self.same_direction and n > _MOST_JOINT else ""
+            )
             return (
                 f"Method {name} takes at most {method.max_studies} studies, not {n}. "
                 f"Use --method {other}{without}."
+            )
+        if name == "follow-up" and (self.partial or self.is_tuned):
+            return (
+                "A follow-up claims every study and fits no model, so it cannot honour --at-least, "
+                "--xi, --null-above, --tau or --no-smoothing. Leave them out."
             )
         if self.partial and not method.counts_studies:
             return f"Method {name} cannot honour --at-least. Use --method joint or adafilter."
         if self.same_direction and (not method.has_direction or self.is_algorithm_2):
             return f"Method {name} cannot honour --same-direction here. Use --method joint."
-        if self.same_direction and self.level == "region":
-            return "A region has no sign, so --same-direction cannot apply. Use --level snp."
         if self.tau is not None and not self.is_algorithm_2:
             return "--tau is for --method pairwise with three or more studies. Leave it out."
         if self.xi == "storey" and (self.same_direction or (name == "joint" and n > 2)):

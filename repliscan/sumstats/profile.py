@@ -12,6 +12,7 @@ from repliscan.genome.identifiers import SITE, TEXT
 from repliscan.sumstats.read.builder import fixed_decimals
 from repliscan.sumstats.study import GENOME_WIDE, Study
 
+TRUNCATED = "truncated_p_values"
 _BINS = 10
 _MEDIAN_CHI2 = NormalDist().inv_cdf(0.25) ** 2
 
@@ -74,10 +75,10 @@ def _truncation(study: Study, histogram: Ints) -> Caution | None:
         return None
     message = (
         f"{study.provenance.path} looks filtered to small p-values: {large:,} of {len(study):,} "
-        f"are above 0.5, and the largest is {max(study.p.max(), 0):.2g}. With no null SNPs to "
-        "learn from, the FDR would be wrong. Give the full summary statistics."
+        f"are above 0.5, and the largest is {max(study.p.max(), 0):.2g}. That suits only --method "
+        "follow-up, which run then chooses. Every other needs the full summary statistics."
     )
-    return Caution("truncated_p_values", message, refuses=True)
+    return Caution(TRUNCATED, message, refuses=True)
 
 
 def _misshapen(study: Study, histogram: Ints) -> Caution | None:

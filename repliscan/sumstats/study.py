@@ -133,6 +133,12 @@ class Study:
         lost = pa.concat_tables([self.lost, lost])
         return replace(self, dropped=dropped, lost=lost, id_text=id_text, **changes)
 
+    def take(self, rows: Ints) -> "Study":
+        """An excerpt, which accounts for nothing."""
+        changes: dict[str, Any] = {name: getattr(self, name)[rows] for name in _ARRAYS}
+        changes |= {name: Decimals(getattr(self, name).rough[rows]) for name in DECIMAL_FIELDS}
+        return replace(self, id_text=pa.chunked_array([self._text(rows)]), **changes)
+
     def name_rows(self, rows: Ints, reasons: pa.Array) -> pa.Table:
         """In the shape of LOST."""
         pos = self.pos[rows].astype(np.int64)

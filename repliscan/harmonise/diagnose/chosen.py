@@ -20,15 +20,15 @@ def chosen_by_p(matches: Matches, keep: Bools, among: Bools) -> str:
     kept, left = np.flatnonzero(keep & among), np.flatnonzero(~keep & among)
     if len(kept) < _FEWEST or not len(left):
         return ""
-    kept_step, left_step = (len(own) // _SAMPLE + 1 for own in (kept, left))
+    kept_step, left_step = (len(side) // _SAMPLE + 1 for side in (kept, left))
     sample = np.r_[kept[::kept_step], left[::left_step]]
     is_kept, weight = keep[sample], np.where(keep[sample], kept_step, left_step)
     # A few whole regions can have any p-values, since neighbours in LD share theirs.
     order = np.lexsort((sample, linear(matches.chrom[sample], matches.pos[sample])))
     studies, is_scattered = matches.studies, np.count_nonzero(np.diff(is_kept[order])) >= _FEWEST
     p = [
-        np.where(own == ABSENT, np.nan, study.p[own])
-        for study, own in zip(studies, matches.rows[:, sample], strict=True)
+        np.where(rows == ABSENT, np.nan, study.p[rows])
+        for study, rows in zip(studies, matches.rows[:, sample], strict=True)
     ]
 
     def rates(first: Bools, second: Bools, factor: float) -> str:
@@ -42,13 +42,13 @@ def chosen_by_p(matches: Matches, keep: Bools, among: Bools) -> str:
         unequal = is_clear and shares.max() > factor * shares.min()
         return f"{shares[0]:.1%} against {shares[1]:.1%}" if unequal else ""
 
-    for study, own in zip(studies, p, strict=True):
-        large, known = own > 0.5, ~np.isnan(own)
+    for study, p_values in zip(studies, p, strict=True):
+        large, known = p_values > 0.5, ~np.isnan(p_values)
         count, total = (int(np.count_nonzero(mask & is_kept)) for mask in (large, known))
         if total >= _FEWEST and count < 0.02 * total and large.sum() >= 0.02 * known.sum():
             return f"{count / total:.1%} of the SNPs left have p above 0.5 in {study.name}"
         for low, high, above, factor in ((0.01, 0.05, 0.5, 8), (0.5, 0.75, 0.75, 2)):
-            if found := rates((own > low) & (own <= high), own > above, factor):
+            if found := rates((p_values > low) & (p_values <= high), p_values > above, factor):
                 return (
                     f"of SNPs with p from {low} to {high} in {study.name}, and of those above "
                     f"{above}, it leaves {found}"

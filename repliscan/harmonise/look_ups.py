@@ -1,0 +1,92 @@
+"""One study's leads in another study: the row that answers for each, and what it says."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from repliscan.arrays import Floats, Ints
+from repliscan.harmonise.joined import Joined
+from repliscan.harmonise.matching import ABSENT
+from repliscan.stats.followup.verdicts import Gains
+from repliscan.stats.numerics.normal import size_of_z
+from repliscan.sumstats.pvalues import unpack_neglog10
+from repliscan.sumstats.study import Study
+
+_LEAST_FLOOR = 8.0  # |z| at R's smallest p, 2.2e-16
+
+
+@dataclass(frozen=True)
+class LookUp:
+    """Each array has a value for every lead."""
+
+    rows: Ints  # of the other study, or ABSENT
+    turns: Ints  # +1 or -1 to turn its effect to the lead's allele; 0 if that cannot be known
+    r2: Floats  # NaN but for proxies
+
+    @classmethod
+    def of(cls, snps: Joined, leads: Ints, discovery: int, other: int) -> "LookUp":
+        turns = snps.turns[discovery, leads] * snps.turns[other, leads]
+        return cls(snps.rows[other, leads], turns, np.full(len(leads), np.nan))
+
+    @property
+    def tested(self) -> Ints:
+        return np.flatnonzero(self.rows != ABSENT)
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One study at some rows. NaN where it does not say."""
+
+    p: Floats  # packed
+    size: Floats  # |z|
+    sign: Floats  # 0 where unknown
+    beta: Floats
+    se: Floats
+    implied_se: Floats  # where the file has none, from the effect and p
+    n: Floats
+    frequency: Floats  # of either allele
+    is_log_ratio: bool
+
+    @classmethod
+    def of(cls, study: Study, rows: Ints, turns: Ints | int = 1) -> "Observed":
+        size, se, n = sizes_at(study, rows), study.se[rows], study.n[rows]
+        as_written = (
+            np.full(len(rows), np.nan) if study.provenance.effect_is_z else study.effect[rows]
+        )
+        # A rounded effect or p near 0 says nothing of the SE.
+        from_p = np.abs(as_written) / np.where((size > 0.05) & (as_written != 0), size, np.nan)
+        return cls(
+            study.p[rows],
+            size,
+            np.nan_to_num(np.sign(study.effect[rows]) * turns),
+            as_written * np.where(turns == 0, np.nan, turns) + 0.0,
+            se,
+            np.where((se > 0) & ~np.isnan(as_written), se, from_p),
+            np.where(n > 0, n, np.nan),
+            study.allele_frequency[rows],
+            study.provenance.effect_is_log_ratio,
+        )
+
+
+def gains_between(first: Observed, second: Observed, r: Floats) -> Gains:
+    """`r` is the correlation of each lead with the SNP that answers for it."""
+    variances = [side.frequency * (1 - side.frequency) for side in (first, second)]
+    is_known = (variances[0] > 0) & (variances[1] > 0)
+    by_frequency = np.divide(variances[1], variances[0], out=np.ones(len(r)), where=is_known)
+    by_se, by_n = first.implied_se / second.implied_se, np.sqrt(second.n / first.n * by_frequency)
+    if first.is_log_ratio and second.is_log_ratio:
+        by_n[:] = np.nan  # the scale is surely one, and N does not count the cases
+    return Gains(r * by_se, r * by_n)
+
+
+def sizes_at(study: Study, rows: Ints) -> Floats:
+    """|z| from p, or from the effect and SE where the file may have floored p."""
+    size = size_of_z(unpack_neglog10(np.where(study.p[rows] == 0, -324, study.p[rows])))
+    se = study.se[rows]
+    by_se = np.abs(study.effect[rows]) / np.where(se > 0, se, np.nan)
+    return np.where((size > _LEAST_FLOOR) & (by_se > size) & (by_se < 1e4), by_se, size)
+
+
+class Proxies:
+    def fill(self, look_up: LookUp, snps: Joined, rows: Ints, j: int, k: int) -> LookUp:
+        return look_up

@@ -1,0 +1,58 @@
+"""r-values (Heller, Bogomolov and Benjamini 2014), for SNPs that one study chose for another.
+
+With k SNPs followed up out of m tested, and c₁ = (1 − c₂) / (1 − l₀₀(1 − c₂α)), each SNP has
+E = max(m·p₁/c₁, k·p₂/c₂). The R smallest are reported, for the largest R with E₍R₎ ≤ Rα.
+A SNP's r-value is the least α that reports it.
+"""
+
+import numpy as np
+
+from repliscan.arrays import Bools, Floats, Ints
+
+NULL_IN_BOTH = 0.8  # l₀₀: at least this share of all SNPs is associated in neither study
+INDEPENDENT_TESTS = 1_000_000  # in a genome; 5 × 10⁻⁸ is 0.05 over this
+
+_SECOND_SHARE = 0.5  # c₂: the part of α that the second study may spend
+_LOG_LEAST = -700.0
+_HALVINGS = 48  # of the range of log α, which leaves twelve digits
+
+
+def rvalues(
+    first: Floats, second: Floats, m: int, k: int | None = None, l00: float = NULL_IN_BOTH
+) -> Floats:
+    """`k` defaults to the SNPs given. It is larger where some were followed up and not listed."""
+    cost_first = m * first / (1 - _SECOND_SHARE)
+    cost_second = (k or len(first)) * second / _SECOND_SHARE
+
+    def reported(rows: Ints, log_alpha: Floats) -> Bools:
+        """For rows in rising order of their α. Those of any lower α are known to be reported."""
+        alpha = np.exp(log_alpha)
+        relief = 1 - l00 * (1 - _SECOND_SHARE * alpha)
+        e = np.maximum(cost_first[rows] * relief, cost_second[rows])
+        order = np.lexsort((e, log_alpha))
+        passes = e[order] <= np.arange(1, len(rows) + 1) * alpha
+        # Stepping up: a row is reported if a later row at the same α passes.
+        next_pass = np.minimum.accumulate(np.where(passes, log_alpha, np.inf)[::-1])[::-1]
+        is_reported = np.empty(len(rows), bool)
+        is_reported[order] = next_pass == log_alpha
+        return is_reported
+
+    # c₁ depends on α, so there is no closed form. All the r-values are bisected at once.
+    rows = np.arange(len(first))
+    rows = rows[reported(rows, np.zeros(len(rows)))]
+    low, width = np.full(len(rows), _LOG_LEAST), -_LOG_LEAST
+    for _ in range(_HALVINGS):
+        width /= 2
+        low = np.where(reported(rows, low + width), low, low + width)
+        order = np.argsort(low, kind="stable")
+        rows, low = rows[order], low[order]
+    result = np.ones(len(first))
+    result[rows] = np.exp(low)
+    return result
+
+
+def effective_tests(tested: int, first: Floats) -> int:
+    """m. Where every SNP is at 5 × 10⁻⁸, that threshold has already paid for the genome."""
+    if len(first) and first.max() <= 0.05 / INDEPENDENT_TESTS:
+        return min(tested, INDEPENDENT_TESTS)
+    return tested
