@@ -8,8 +8,14 @@ from typing import Annotated
 import typer
 
 from repliscan.cli import commands, simulate
+from repliscan.cli.flags import RefusesRepeats
 from repliscan.cli.help import GroupedCommand
 from repliscan.version import __version__
+
+
+class _Subcommand(RefusesRepeats, GroupedCommand):
+    pass
+
 
 app = typer.Typer(
     add_completion=False,
@@ -26,7 +32,7 @@ for _command in (
     simulate.simulate,
     simulate.calibrate,
 ):
-    app.command(cls=GroupedCommand)(_command)
+    app.command(cls=_Subcommand)(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -2,11 +2,13 @@
 
 import inspect
 from collections.abc import Callable
+from copy import copy
 from dataclasses import Field, fields
 from functools import wraps
 from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
+from typer.core import TyperCommand, TyperOption
 
 from repliscan.option import declared, flag_of
 from repliscan.pipeline.options import GROUPS, JobOptions, Options, OutputOptions
@@ -45,6 +47,28 @@ Quiet = Annotated[
     bool, Option("--quiet", "-q", help="Print only warnings and errors.", rich_help_panel=JOB)
 ]
 Debug = Annotated[bool, Option("--debug", help="Show a traceback on error.", rich_help_panel=JOB)]
+
+
+class RefusesRepeats(TyperCommand):
+    """Left alone, the parser would keep the last value of an option that takes one."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        parser = self.make_parser(ctx)
+        singles = [
+            copy(parameter)
+            for parameter in self.get_params(ctx)
+            if isinstance(parameter, TyperOption) and not (parameter.multiple or parameter.is_flag)
+        ]
+        for option in singles:
+            option.multiple = True
+            option.add_to_parser(parser, ctx)
+        given = parser.parse_args(list(args))[0]
+        for option in singles:
+            values = list(dict.fromkeys(given.get(option.name or "", ())))
+            if len(values) > 1:
+                listed = " and ".join(map(repr, values))
+                ctx.fail(f"{option.opts[0]} takes one value, and was given {listed}. Keep one.")
+        return super().parse_args(ctx, args)
 
 
 def takes(*wanted: type | str, declared_in: type = Options) -> Callable[[Command], Command]:
