@@ -31,6 +31,8 @@ def chromosome_name(text: str, autosomes: int = HUMAN_AUTOSOMES) -> str:
     name = re.sub(r"(?i)^chr(om(osome)?)?[_ ]?", "", text.strip())
     if is_missing(name):
         return ""
+    if re.fullmatch(r"(?i)\d([.,]0*)?e\+?0+|\d[.,]\d0*e\+?0*1", name, re.A):  # 2.2E+01
+        name = str(round(float(name.replace(",", "."))))
     if number := re.fullmatch(r"0*(\d{1,4})(?:[.,]0+)?|NC_0000(\d\d)\.\d+", name, re.A):
         count = int(number[1] or number[2])
         return _AFTER_AUTOSOMES.get(count - autosomes, str(count or ""))

@@ -1,4 +1,4 @@
-"""UCSC chain files: the ungapped blocks in which one genome build aligns with another."""
+"""UCSC's and Ensembl's chain files: the ungapped blocks in which two genome builds align."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import numpy as np
 from repliscan.arrays import Ints
 from repliscan.errors import DataError
 from repliscan.genome.sites import LAST_POSITION
+from repliscan.side_files.side_columns import chromosome_spelling
 from repliscan.tabular.lines import LineError, split_lines, text_blocks
 from repliscan.tabular.source import Source
 
@@ -47,7 +48,7 @@ def read_chain(path: str) -> Chain:
         raise DataError(f"{source.label} ends inside a chain. Download or copy it again.")
     if not parser.blocks:
         raise DataError(f"{source.label} has no chains. {_WANTED}")
-    return parser.chain(source.label)
+    return _without_repeats(parser.chain(source.label))
 
 
 class _Parser:
@@ -100,3 +101,17 @@ class _Parser:
             sides.append(Side(by_name, np.array([index[name] for name in names])[header], start))
             on_minus.append(minus)
         return Chain(label, sides[0], sides[1], size, on_minus[0] != on_minus[1])
+
+
+def _without_repeats(chain: Chain) -> Chain:
+    """A block that is listed again, as under both 1 and chr1, is still one mapping."""
+    columns = [chain.size, chain.is_reversed]
+    for side in (chain.source, chain.target):
+        names = [chromosome_spelling(name) for name in side.lengths]
+        columns += [np.unique(names, return_inverse=True)[1][side.chrom], side.start]
+    kept = np.sort(np.unique(np.column_stack(columns), axis=0, return_index=True)[1])
+    source, target = (
+        Side(side.lengths, side.chrom[kept], side.start[kept])
+        for side in (chain.source, chain.target)
+    )
+    return Chain(chain.label, source, target, chain.size[kept], chain.is_reversed[kept])

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from repliscan.arrays import Bools, Ints
 from repliscan.errors import Caution, DataError
-from repliscan.genome.lexicon import chromosome_name
+from repliscan.genome.lexicon import AS_WRITTEN, chromosome_name
 from repliscan.genome.sites import LAST_POSITION
 from repliscan.sumstats.columns.synonyms import generic
 from repliscan.tabular.numbers import is_missing, is_number
@@ -68,7 +68,7 @@ def is_variant(cell: str) -> bool:
 
 
 def is_chromosome(cell: str) -> bool:
-    return bool(_CHROMOSOME.fullmatch(cell))
+    return bool(_CHROMOSOME.fullmatch(cell) or _CHROMOSOME.fullmatch(chromosome_spelling(cell)))
 
 
 def is_whole(cell: str) -> bool:
@@ -161,8 +161,8 @@ def chromosomes(cells: pa.Array) -> pa.DictionaryArray:
 
 def chromosome_spelling(text: str) -> str:
     """Tidied, but a number stays one: only the studies can tell whether 23 is X."""
-    number = re.fullmatch(r"(?i)(?:chr(?:om(?:osome)?)?[_ ]?)?0*([1-9]\d*)(?:\.0+)?", text)
-    return number[1] if number else chromosome_name(text)
+    is_human_accession = text.startswith("NC_0000")
+    return chromosome_name(text) if is_human_accession else chromosome_name(text, AS_WRITTEN)
 
 
 def skipped_rows(rows: Rows, skipped: Bools, lacking: str) -> list[Caution]:

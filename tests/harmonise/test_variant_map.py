@@ -11,7 +11,7 @@ from repliscan.pipeline.progress import SILENT
 from repliscan.pipeline.single import prepare
 from tests.harmonise.test_keys import varied
 from tests.harmonise.test_liftover import SHIFT
-from tests.support import codes
+from tests.support import codes, studies_with_signals
 
 VCF = "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n"
 FORMATS = {
@@ -165,3 +165,16 @@ def test_a_prepared_study_keeps_its_new_sites_ids_and_losses(write, tmp_path):
     pd.testing.assert_frame_equal(stored.hits, direct.hits)
     assert stored.summary["studies"][1]["rows_dropped"] == {"unmapped": 1}
     assert stored.findings.joined.significant_lost()["reason"][-1].as_py() == "unmapped"
+
+
+@pytest.mark.parametrize("written", ["2.2E+01", "2,20E+01", "2.200000e+01", "22.00"])
+def test_a_chromosome_in_a_spreadsheets_number_format_is_its_number(write, written):
+    studies = studies_with_signals()
+    sites = studies[0][["SNP", "BP"]].assign(CHR=written)
+    result = repliscan.run(
+        [study.drop(columns=["CHR", "BP"]) for study in studies],
+        method="maxp",
+        variant_map=write(sites, "map.tsv"),
+        genes=write(f"{written}\t0\t5\tA\n", "genes.txt"),
+    )
+    assert set(zip(result.hits.chrom, result.hits.nearest_gene, strict=True)) == {("22", "A")}
