@@ -133,7 +133,7 @@ def in_ld_scores(joined: Joined, scores: LdScores, study: str | None = None) -> 
     unknown = np.zeros(len(chrom), np.int32)
     theirs = _Catalogued.of(scores.keys, chrom, scores.pos, unknown, unknown)
     met = _meet(_of_joined(joined, study)[0], theirs, joined.lexicon.alleles)
-    if met.by_chance and met.possible:
+    if met.by_chance:
         raise DataError(
             f"{scores.path} shares no rsID with the studies, and only {met.count:,} of "
             f"{met.possible:,} positions, as it would on another genome build. Move the studies to "
@@ -183,7 +183,13 @@ def _meet(ours: _Catalogued, theirs: _Catalogued, alleles: Vocabulary) -> _Met:
         return met
     decoys = replace(rest, sites=rest.sites + _DECOY_SHIFT)
     chance = _Met(_best_rows(decoys, theirs, "sites", alleles), possible).count
-    return replace(met, by_chance=met.count - chance <= max(chance, _LEAST_MATCHED * possible))
+    return replace(met, by_chance=_is_mostly_chance(met.count, chance, possible))
+
+
+def _is_mostly_chance(count: int, chance: int, possible: int) -> bool:
+    """Of the sites with no true partner, the same share meets by chance as of the decoys."""
+    true = possible * (count - chance) / (possible - chance) if chance < possible else count
+    return true < max(count / 2, _LEAST_MATCHED * possible)
 
 
 def _most_in_common(ours: Ints, theirs: Ints) -> int:
