@@ -25,6 +25,7 @@ from repliscan.side_files.variant_lists import VariantList, among
 from repliscan.sumstats.study import Study
 
 _LEAST_MATCHED = 0.05  # of the smaller side, on the chromosomes that both have
+_ENOUGH_TO_JUDGE = 100  # SNPs; a good panel may lack all of a few leads that were looked up
 _LEAST_PEOPLE = 100  # with fewer, chance alone often gives an r² of 0.1
 _DECOY_SHIFT = 11  # bases; sites moved by this can meet only by chance
 _CLEAR_OF_HALF = 0.1  # a frequency this far from 0.5 tells the strand of an A/T or C/G SNP
@@ -70,7 +71,8 @@ def in_panel(
     panel = listed.panel
     ours, placed_by = _of_joined(joined, study)
     met = _meet(ours, _of_panel(listed), joined.lexicon.alleles)
-    if met.by_chance or met.count <= _LEAST_MATCHED * met.possible:
+    is_sparse = met.by_chance or met.count <= _LEAST_MATCHED * met.possible
+    if is_sparse and len(joined) >= _ENOUGH_TO_JUDGE:
         raise DataError(
             f"Only {met.count:,} of the {len(joined):,} tested SNPs are in {panel.path}, by rsID "
             "or by position and alleles. Give a panel of the studies' chromosomes, on their "

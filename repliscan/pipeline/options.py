@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from repliscan.errors import UsageError
-from repliscan.option import PathLike, as_list, declared, flag_of, option
+from repliscan.option import PathLike, PerStudy, as_list, as_specs, declared, flag_of, option
 from repliscan.output.output_options import OutputOptions
 from repliscan.stats.settings import MethodOptions, Settings
 from repliscan.sumstats.columns.request import ROLES
@@ -26,10 +26,11 @@ class LocusOptions:
         None, "Regions to use as loci, such as LD blocks.", "BED", is_input=True
     )
     window_kb: float = option(500, "The scale of a locus, and the width of default regions.", "KB")
-    ld_reference: PathLike | None = option(
-        None,
-        "A PLINK .bed/.bim/.fam panel, to merge loci in LD and give r². @ is the chromosome.",
-        "PREFIX",
+    ld_reference: PerStudy = option(
+        (),
+        "A PLINK .bed/.bim/.fam panel, to merge loci in LD and give r². @ is the chromosome. "
+        "Repeat it to give each study its own.",
+        "[STUDY:]PREFIX",
         is_input=True,
     )
     clump_r2: float = option(0.1, "Loci are merged if their leads' r² is above this.", "R2")
@@ -40,10 +41,11 @@ class LocusOptions:
         "auto|independent|FILE",
         is_input=True,
     )
-    ld_scores: PathLike | None = option(
-        None,
-        "LDSC's .l2.ldscore.gz file or folder; the background is then its intercepts.",
-        "PATH",
+    ld_scores: PerStudy = option(
+        (),
+        "LDSC's .l2.ldscore.gz file, folder or prefix; the background is then its intercepts. "
+        "Repeat it to give each study its own.",
+        "[STUDY:]PATH",
         is_input=True,
     )
 
@@ -110,8 +112,11 @@ class JoinOptions:
         "Align A/T and C/G SNPs where the evidence allows, or take all as on one strand.",
         choices=("auto", "forward"),
     )
-    liftover: Sequence[str] | Mapping[str, PathLike] | PathLike = option(
-        (), "Move a study to another genome build with a UCSC chain; repeatable.", "STUDY:CHAIN"
+    liftover: PerStudy = option(
+        (),
+        "Move a study to another genome build with a UCSC chain; repeatable.",
+        "STUDY:CHAIN",
+        is_input=True,
     )
     variant_map: PathLike | None = option(
         None,
@@ -139,15 +144,7 @@ class JoinOptions:
 
     @property
     def liftovers(self) -> list[str]:
-        if isinstance(self.liftover, Mapping):
-            return [f"{study}:{os.fspath(path)}" for study, path in self.liftover.items()]
-        return [os.fspath(spec) for spec in as_list(self.liftover)]
-
-    @property
-    def chain_files(self) -> list[str]:
-        """Every path that a STUDY:CHAIN can mean, since either part may hold a colon."""
-        split = [spec.split(":") for spec in self.liftovers]
-        return [":".join(parts[k:]) for parts in split for k in range(len(parts))]
+        return as_specs(self.liftover)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,8 +195,10 @@ class Options(
 ):
     @property
     def side_files(self) -> list[str]:
-        inputs = (getattr(self, field.name) for field in fields(self) if declared(field).is_input)
-        return [os.fspath(path) for value in inputs for path in as_list(value)] + self.chain_files
+        """Every path that the options can mean, since both parts of STUDY:PATH may hold a colon."""
+        given = (getattr(self, member.name) for member in fields(self) if declared(member).is_input)
+        split = [spec.split(":") for value in given for spec in as_specs(value)]
+        return [":".join(parts[k:]) for parts in split for k in range(len(parts))]
 
     @property
     def option_needing_signs(self) -> str | None:

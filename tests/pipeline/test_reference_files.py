@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import repliscan
 from repliscan import DataError, UsageError
+from repliscan.cli.app import app
 from tests.panels import write_panel
 from tests.support import study_from_z
 
@@ -145,3 +147,19 @@ def test_a_panel_is_on_the_build_of_the_study_that_it_is_for(two_peaks):
     result = run(two_peaks, ld_reference=["eas:eas", "eur:eur_moved"])
     assert len(result.loci) == 1
     assert "200 people, for eur," in result.summary["side_files"][1]["read_as"]
+
+
+def test_a_panel_may_lack_the_few_leads_of_a_look_up(two_peaks):
+    others = two_peaks[0].drop([LEAD, ECHO])
+    write_panel("others", others, np.ones((len(others), 200), int))
+    look_up = [two_peaks[0], two_peaks[1].loc[[LEAD, ECHO]]]
+    assert len(repliscan.run(look_up, method="follow-up", ld_reference="others").hits) == 2
+
+
+def test_the_command_line_takes_a_panel_for_each_study(two_peaks):
+    for study, name in zip(two_peaks, NAMES, strict=True):
+        study.to_csv(f"{name}.tsv", sep="\t", index=False)
+    command = "run eas.tsv eur.tsv --method maxp --ld-reference eas:eas --ld-reference eur:eur"
+    assert CliRunner().invoke(app, command).exit_code == 0
+    assert len(pd.read_parquet("repliscan_out/loci.parquet")) == 1
+    assert "is an input" in CliRunner().invoke(app, f"{command} --tsv eas.bim").output
