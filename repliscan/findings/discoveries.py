@@ -14,8 +14,10 @@ from repliscan.findings.arrow_columns import floats, locus_names
 from repliscan.findings.discovery_leads import DiscoveryLeads, leads_of, loci_around
 from repliscan.harmonise.diagnose.design import Choice, discoverers_of
 from repliscan.harmonise.joined import Joined
-from repliscan.harmonise.look_ups import LookUp, Observed, Proxies, gains_between
+from repliscan.harmonise.look_ups import LookUp, Observed, gains_between
+from repliscan.harmonise.proxies import with_proxies
 from repliscan.harmonise.significant import Significant
+from repliscan.side_files.panel import PanelVariants
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.followup.curse import TrueSizes, true_sizes
 from repliscan.stats.followup.rvalues import INDEPENDENT_TESTS
@@ -61,7 +63,7 @@ class Inquiry:
     settings: Settings
     choice: Choice | None
     annotator: Annotator
-    proxies: Proxies
+    panels: dict[str, PanelVariants]  # by study
 
     def discoveries(self) -> Discoveries:
         tables, pairs = [], []
@@ -100,8 +102,9 @@ class Inquiry:
         snps, j = self.significant.variants, discovery.study
         is_cut = bool(self.choice and k in self.choice.cut)
         look_up = LookUp.of(snps, discovery.leads.variants, j, k)
-        if not is_cut:  # there, a proxy would be present for its small p
-            look_up = self.proxies.fill(look_up, snps, discovery.rows, j, k)
+        panel = self.panels.get(snps.names[k]) or self.panels.get(snps.names[j])
+        if panel and not is_cut:  # in a cut study, a proxy would be present for its small p
+            look_up = with_proxies(look_up, snps.studies[j], discovery.rows, snps.studies[k], panel)
         tested, nearby = look_up.tested, self._nearby(discovery, k)
         other = Observed.of(snps.studies[k], look_up.rows[tested], look_up.turns[tested])
         r = np.sqrt(np.nan_to_num(look_up.r2[tested], nan=1))

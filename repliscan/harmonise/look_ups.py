@@ -85,8 +85,3 @@ def sizes_at(study: Study, rows: Ints) -> Floats:
     se = study.se[rows]
     by_se = np.abs(study.effect[rows]) / np.where(se > 0, se, np.nan)
     return np.where((size > _LEAST_FLOOR) & (by_se > size) & (by_se < 1e4), by_se, size)
-
-
-class Proxies:
-    def fill(self, look_up: LookUp, snps: Joined, rows: Ints, j: int, k: int) -> LookUp:
-        return look_up

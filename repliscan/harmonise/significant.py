@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repliscan.arrays import Bools, Floats, Ints, Keys
+from repliscan.arrays import Floats, Ints
 from repliscan.harmonise.diagnose.design import Choice, discoverers_of
 from repliscan.harmonise.join.agreement import Matches, locate
 from repliscan.harmonise.join.ledger import Selected
 from repliscan.harmonise.join.steps import join
 from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.matching import ABSENT
+from repliscan.side_files.variant_lists import among
 from repliscan.sumstats.study import Study
 
 _WITNESSES = 5000  # shared SNPs that show the strand and the build to a small join
-_SIEVE = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def _in_some_studies(joined: Joined, unshared: list[Ints], witnesses: Ints, stra
     positions = np.concatenate([study.pos[rows] for study, rows in pairs])
     excerpts = []
     for study, witness in zip(joined.studies, witnesses, strict=True):
-        is_near = _may_be_among(study.key, keys) | _may_be_among(study.pos, positions)
+        is_near = among(study.key, keys) | among(study.pos, positions)
         is_near[witness[witness != ABSENT]] = True
         excerpts.append(np.flatnonzero(is_near))
     small = [study.take(rows) for study, rows in zip(joined.studies, excerpts, strict=True)]
@@ -89,13 +89,6 @@ def _in_some_studies(joined: Joined, unshared: list[Ints], witnesses: Ints, stra
     rows = np.array([np.r_[a, ABSENT][b] for a, b in zip(excerpts, again.rows, strict=True)])
     is_new = np.any([np.isin(*pair) for pair in zip(rows, unshared, strict=True)], axis=0)
     return _Part(rows[:, is_new], again.reference[is_new], again.turns[:, is_new])
-
-
-def _may_be_among(values: Keys | Ints, wanted: Keys | Ints) -> Bools:
-    """By their low bits: it lets a few others through, and is many times faster than isin."""
-    sieve = np.zeros(_SIEVE, bool)
-    sieve[wanted[wanted > 0] % _SIEVE] = True
-    return sieve[(values % _SIEVE).astype(np.int32)]
 
 
 def _alone(studies: list[Study], j: int, rows: Ints, known: Ints) -> _Part:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from repliscan.errors import Caution, UsageError, enforce
+from repliscan.errors import Caution, DataError, UsageError, enforce
 from repliscan.harmonise.diagnose.design import Choice, find_choice
 from repliscan.harmonise.joined import Joined
 from repliscan.pipeline.options import Options
@@ -81,7 +81,7 @@ def plan(
         refusal = _not_whole(asking or "The default method", choice, tested)
         return Plan(settings.resolved(), choice, enforce([refusal, *others], force))
     if not tested:
-        raise UsageError(
+        raise DataError(
             f"{choice.reason} No file is whole, so add --tested M, the number of SNPs that "
             f"{joined.names[choice.discovery]} tested in all. For leads at 5e-8, 1000000 serves."
         )

@@ -16,7 +16,6 @@ from repliscan.findings.summary import summarise
 from repliscan.findings.units import RegionUnits, SnpUnits
 from repliscan.harmonise.diagnose.comparability import sign_cautions
 from repliscan.harmonise.joined import Joined
-from repliscan.harmonise.look_ups import Proxies
 from repliscan.harmonise.significant import significant_snps
 from repliscan.option import PathLike
 from repliscan.output.store.ownership import input_files
@@ -102,7 +101,7 @@ def analyse(
         planned.settings,
         choice,
         annotator,
-        Proxies(),
+        referenced.panels,
     ).discoveries()
     findings = Findings(
         settings, units, fit, options.window, annotator, evidence.genome, assessment, discoveries

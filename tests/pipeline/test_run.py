@@ -143,5 +143,5 @@ def test_public_bmi_and_glucose_studies(public_data):
 
 @pytest.mark.parametrize("trap", ["trap_prefiltered_crohn", "trap_same_file_twice"])
 def test_public_traps_are_refused(public_data, trap):
-    with pytest.raises(repliscan.DataError, match="--force"):
+    with pytest.raises(repliscan.DataError, match=r"--force|--tested"):
         repliscan.run(sorted((public_data / "studies" / trap).iterdir()))

@@ -21,6 +21,7 @@ _SAMPLE = 200_000
 _STRETCH = 1_000_000  # bases; SNPs in one stretch may owe their p to one signal
 _SCATTERED = 10  # stretches
 _ENOUGH = 50  # SNPs, for a share to mean something
+_SHORT_LIST = 50_000  # SNPs; an array has more
 _NOMINAL = 0.05
 _STEP_WIDTH = 0.2  # in z
 
@@ -104,10 +105,10 @@ def _has_step(p: Floats, stretches: Ints) -> bool:
 def _kind_of_short_list(p: Floats, stretches: Ints, study: Study) -> str:
     """A look-up of a whole study's leads, padded with other SNPs."""
     is_lead = p <= 1e-4
-    if 10 * len(p) > len(study) or is_lead.mean() < 0.1:
+    if len(p) > min(len(study) / 10, _SHORT_LIST) or is_lead.mean() < 0.1:
         return ""
     is_scattered = len(np.unique(stretches[is_lead])) >= _SCATTERED
-    return _ENRICHED if is_scattered and is_lead.mean() >= 20 * np.mean(study.p <= 1e-4) else ""
+    return _ENRICHED if is_scattered and is_lead.mean() >= 5 * np.mean(study.p <= 1e-4) else ""
 
 
 def _chooser(p: list[Floats], kinds: list[str]) -> int:
