@@ -20,6 +20,7 @@ GREYS = ("#6E7681", "#AEB5BE")  # of neighbouring chromosomes
 LIGHT_VERMILION = "#EE9447"
 DASHED, DOTTED = "6 3", "1.5 3"
 
+_LEAST_SCALE = 0.7  # on a narrow page, a figure scrolls before its text gets smaller than this
 _UPRIGHT = 'transform="rotate(-90)"'
 _CHARACTER_WIDTH, _LINE = 6.6, 14
 
@@ -100,6 +101,13 @@ class Chart:
 
     def steps(self, edges: Floats, heights: Floats, colour: str, dash: str = "") -> None:
         self.line(np.repeat(edges, 2)[1:-1], np.repeat(heights, 2), colour, dash)
+
+    def intervals(self, x: Floats, low: Floats, high: Floats, colour: str) -> None:
+        (across, bottom), (_, top) = self.pixels(x, low), self.pixels(x, high)
+        bars = zip(across, bottom, top, strict=True)
+        self.marks.append(
+            stroke("".join(f"M{a:.1f} {b:.1f}V{c:.1f}" for a, b, c in bars), colour, 0.6)
+        )
 
     def box(self, x: tuple[float, float], y: tuple[float, float], colour: str) -> None:
         (left, right), (low, high) = self.pixels(x, y)
@@ -186,6 +194,7 @@ def figure(
         top += max(panel.height for panel in in_row)
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{top}" '
+        f'style="min-width:{_LEAST_SCALE * width:.0f}px" '
         f'viewBox="0 0 {width} {top}" role="img" font-family="Helvetica, Arial, sans-serif" '
         f'font-size="12" fill="{INK}"><!-- {GENERATOR_MARK} --><title>{escape(title)}</title>'
         f'<rect width="100%" height="100%" fill="white"/>{"".join(parts)}</svg>'
@@ -211,4 +220,4 @@ def _legend(keys: Sequence[Key], width: int) -> tuple[list[str], int]:
 
 def overview_names(n_studies: int) -> list[str]:
     """The figures that every run draws."""
-    return ["miami" if n_studies == 2 else "manhattan", "qq", "forest", "effects"]
+    return ["miami" if n_studies == 2 else "manhattan", "qq", "forest", "effects", "discoveries"]

@@ -8,12 +8,12 @@ from repliscan.arrays import Bools, Floats, Ints, slices
 from repliscan.charts.axis import Axis
 from repliscan.charts.chart import GREYS, LIGHT_VERMILION, VERMILION, shortened
 from repliscan.findings.finished import Findings
+from repliscan.findings.tables import NOMINAL
 from repliscan.genome.lexicon import Lexicon
 from repliscan.sumstats.pvalues import unpack_neglog10
 from repliscan.sumstats.study import GENOME_WIDE, Study
 
 SIGNIFICANCE = -float(np.log10(GENOME_WIDE))
-_NOMINAL = 0.05
 _MOST_MARKED = 200  # with more loci, only the labelled leads are marked
 # Null points kept for each e-fold of p, and for each square of e-folds of two studies' p.
 _DENSITY = {1: 12_000, 2: 1_000}
@@ -62,7 +62,7 @@ def signal(findings: Findings) -> Ints:
         return findings.hit_variants
     nominal = np.zeros(len(findings.joined), np.int16)
     for j in range(settings.n_studies):
-        nominal += findings.units.snp_p(j) <= _NOMINAL
+        nominal += findings.units.snp_p(j) <= NOMINAL
     variants = np.flatnonzero(nominal >= settings.required)
     return np.union1d(variants[findings.locus_of(variants) >= 0], findings.hit_variants)
 
@@ -72,7 +72,7 @@ def signal_label(findings: Findings) -> str:
     if settings.level == "snp":
         return f"Hit (FDR {settings.alpha:g})"
     where = f"{settings.required} studies" if settings.partial else "each study"
-    return f"In a reported {settings.level}, p < {_NOMINAL} in {where}"
+    return f"In a reported {settings.level}, p < {NOMINAL} in {where}"
 
 
 class GenomeAxis:

@@ -12,12 +12,13 @@ from repliscan.arrays import Bools, Floats
 from repliscan.charts.chart import shortened
 from repliscan.errors import UsageError
 from repliscan.findings.finished import Findings
-from repliscan.findings.tables import Drawable, Tables
+from repliscan.findings.tables import Drawable, Tables, gene_of
 from repliscan.stats.numerics.normal import size_of_z
 
 MOST_STUDIES = 12  # in one figure
 Z_95 = 1.959964
 _MOST_EFFECTS = 10_000
+WEAK_LEAD_KEY = "† p > 0.05 in a study"
 _ABSURD = 1e20
 BETA, LOG_ODDS, Z = "β", "log odds ratio", "z"
 
@@ -41,19 +42,21 @@ def chosen(findings: Findings, studies: Sequence[str] | None = None) -> list[int
     return [names.index(name) for name in dict.fromkeys(studies)]
 
 
+def whole_studies(findings: Findings) -> list[int]:
+    """Those of which λ and a QQ plot say something. Chosen SNPs are few of those tested."""
+    least = (findings.settings.tested or 0) / 2 if findings.settings.follow_up else 0
+    return [j for j, study in enumerate(findings.joined.studies) if len(study) >= least]
+
+
 def study_pairs(studies: Sequence[int]) -> list[tuple[int, int]]:
     """All pairs of up to four studies; beyond that, the first against each of the others."""
     return [(j, k) for j, k in combinations(studies, 2) if len(studies) <= 4 or j == studies[0]]
 
 
-def leads(tables: Tables) -> pa.Table:
-    """Strongest first. Without positions there are no loci, and each hit stands for itself."""
-    return tables.loci if tables.findings.joined.coordinates else tables.hits
-
-
 def locus_label(lead: dict[str, Any]) -> str:
-    """`lead` is a row of the table of loci, or of hits."""
-    return shortened(lead["nearest_gene"] or lead.get("lead_snp") or lead.get("snp") or "", 25)
+    """`lead` is a row of the table of loci, or of hits. A dagger marks a weak one."""
+    name = shortened(gene_of(lead) or lead.get("lead_snp") or lead.get("snp") or "", 25)
+    return f"{name} †" if lead.get("weak_lead") else name
 
 
 def no_hits(findings: Findings) -> str:
@@ -125,7 +128,7 @@ class EffectPair:
 
 
 def effect_pairs(tables: Tables, studies: list[int]) -> list[EffectPair]:
-    findings, rows = tables.findings, leads(tables).slice(0, _MOST_EFFECTS)
+    findings, rows = tables.findings, tables.leads.slice(0, _MOST_EFFECTS)
     series = [Estimates.of_study(findings, rows, j) for j in studies]
     series = [estimates for estimates in series if estimates.known.any()]
     pairs = []

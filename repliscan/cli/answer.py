@@ -1,4 +1,4 @@
-"""What `run` prints. The answer and its warnings come last, where the eye is."""
+"""What `run` prints: how the files were read, the warnings, and last the answer."""
 
 from pathlib import Path
 from typing import Any
@@ -6,44 +6,41 @@ from typing import Any
 from repliscan.charts.chart import shortened
 from repliscan.cli.console import Terminal
 from repliscan.cli.summaries import show_files, show_studies
+from repliscan.findings.tables import gene_of
 from repliscan.pipeline.result import Result
-from repliscan.wording import analysis, prose
+from repliscan.sumstats.pvalues import p_text
+from repliscan.wording import analysis, fates, prose
+from repliscan.wording.prose import Summary
 
 _TOP = 5
+_NAME = 24  # characters of a study's name
+_MOST_PAIRS = 6
 _MOST_P_COLUMNS = 3
-_LONGEST_NAME = 7  # in a heading no wider than its p-values, or little
+_LONGEST_NAME = 9  # in a heading no wider than its p-values, or little
 
 
 def show_run(terminal: Terminal, result: Result, written: list[Path]) -> None:
     summary = result.summary
     show_studies(terminal, summary["studies"])
-    _show_fit(terminal, result)
-    for note in prose.notes(summary):
+    for note in prose.input_notes(summary, briefly=True):
         terminal.line(note, "dim")
+    if summary["follow_up"]:
+        terminal.line(analysis.design_sentence(summary))
+    terminal.line(analysis.method_sentence(summary))
     show_files(terminal, written)
-    terminal.line()
-    terminal.line(prose.headline(summary), "bold green" if summary["n_hits"] else "bold")
-    if advice := prose.joint_advice(summary, result.findings.settings):
-        terminal.line(advice, "bold" if summary["n_hits_joint"] else "dim")
-    _show_top(terminal, result)
-    for text in filter(None, [analysis.loci_sentence(summary), analysis.check_sentence(summary)]):
-        terminal.line(text)
-    if remark := prose.meta_remark(summary):
-        terminal.line(remark, "dim")
     terminal.warnings(summary["warnings"])
-
-
-def _show_fit(terminal: Terminal, result: Result) -> None:
-    summary = result.summary
-    state = {None: "", True: ", converged", False: ", NOT converged"}[summary["fit"]["converged"]]
-    terminal.line(f"{summary['method_title']}{state}", "bold")
-    if shares := prose.proportions(result.findings):
-        parts = "; ".join(f"{prose.share(value)} {place}" for place, value in shares)
-        terminal.line(f"{prose.unit(summary, 2)} associated: {parts}", indent=2)
-    for sentence in (analysis.background_sentence, analysis.long_range_sentence):
-        if text := sentence(summary):
-            terminal.line(text, indent=2)
     terminal.line()
+    is_good_news = summary["n_hits"] and not analysis.is_distrusted(summary)
+    terminal.line(analysis.headline(summary), "bold green" if is_good_news else "bold")
+    for sentence in analysis.answer_sentences(summary):
+        terminal.line(sentence)
+    _show_top(terminal, result)
+    _show_discoveries(terminal, summary)
+    step = analysis.next_step(result.findings, summary)
+    if not step and any(path.name == "report.html" for path in written):
+        step = "open report.html for the full tables, figures and a methods paragraph."
+    if step:
+        terminal.line(f"Next: {step}", "bold")
 
 
 def _show_top(terminal: Terminal, result: Result) -> None:
@@ -51,41 +48,71 @@ def _show_top(terminal: Terminal, result: Result) -> None:
     tables, names = result.tables, result.findings.joined.names
     table = tables.loci if tables.loci.num_rows else tables.hits
     if not table.num_rows:
-        table = tables.nearest_misses(_TOP)
+        if not (table := tables.nearest_misses(_TOP)).num_rows:
+            return
         terminal.line("The nearest misses:")
-    labels = {name: f"p {name}" for name in names} if len(names) <= _MOST_P_COLUMNS else {}
-    is_numbered = any(len(name) > _LONGEST_NAME for name in labels)
-    if is_numbered:
-        labels = {name: f"p{number}" for number, name in enumerate(labels, 1)}
-    per_snp = result.summary["level"] == "snp"
-    rows = [_cells(row, labels, per_snp) for row in table.slice(0, _TOP).to_pylist()]
-    if not rows:
-        return
-    expendable = ["hits", "signs" * (len(names) > 8), "position", "known", "gene", "locus q"]
-    terminal.table(list(rows[0]), [list(row.values()) for row in rows], expendable)
-    footnotes = [f"and {table.num_rows - _TOP:,} more"] if table.num_rows > _TOP else []
-    if is_numbered:
-        footnotes += [f"{label}: {shortened(name, 60)}" for name, label in labels.items()]
+    headings = {name: f"p {name}" for name in names} if len(names) <= _MOST_P_COLUMNS else {}
+    footnotes = [f"And {table.num_rows - _TOP:,} more."] if table.num_rows > _TOP else []
+    if any(len(name) > _LONGEST_NAME for name in headings):
+        headings = {name: f"p{number}" for number, name in enumerate(names, 1)}
+        footnotes.append(", ".join(f"{headings[name]}: {shortened(name, 32)}" for name in names))
+    top, level = table.slice(0, _TOP).to_pylist(), result.summary["level"]
+    rows = [_cells(row, headings, level) for row in top]
+    terminal.table(list(rows[0]), [list(row.values()) for row in rows], _expendable(rows[0]))
     if footnotes:
-        terminal.line("; ".join(footnotes), "dim", indent=2)
+        terminal.line(" ".join(footnotes), "dim", indent=2)
+    if any(row.get("weak_lead") for row in top):
+        terminal.line(analysis.WEAK_LEAD, "dim", indent=2)
 
 
-def _cells(row: dict[str, Any], labels: dict[str, str], per_snp: bool) -> dict[str, str]:
-    has_locus_q = per_snp and row.get("locus_qvalue") is not None
+def _cells(row: dict[str, Any], headings: dict[str, str], level: str) -> dict[str, str]:
+    """One q is shown: the locus's where loci were tested, since each row is a locus."""
+    is_locus, has_locus_q = "lead_snp" in row, row.get("locus_qvalue") is not None
+    snp = shortened(row.get("lead_snp") or row["snp"] or "", 24)
+    q = {"q": p_text(row["qvalue"])}
+    if has_locus_q and level != "region":
+        q = {"locus q": p_text(row["locus_qvalue"])}
     return {
-        "lead SNP" if "lead_snp" in row else "SNP": shortened(
-            row.get("lead_snp") or row["snp"], 24
-        ),
+        "lead SNP" if is_locus else "SNP": f"{snp} †" if row.get("weak_lead") else snp,
         "position": shortened(f"{row['chrom']}:{row['pos']}", 20) if row["pos"] else "",
-        "hits": f"{row['n_hits']:,}" if per_snp and "n_hits" in row else "",
+        "gene": shortened(gene_of(row) or "", 14),
         "signs": row["direction"] if row["direction"].strip("?") else "",
-        "q": prose.p_text(row["qvalue"]),
-        "locus q": prose.p_text(row["locus_qvalue"]) if has_locus_q else "",
         **{
-            label: prose.p_text(row[f"p_{name}"], row[f"neglog10p_{name}"])
-            for name, label in labels.items()
+            heading: p_text(row[f"p_{name}"], row[f"neglog10p_{name}"])
+            for name, heading in headings.items()
         },
-        "max p": "" if labels else prose.p_text(row["max_p"]),
-        "gene": shortened(row["nearest_gene"] or "", 14),
+        "max p": "" if headings else p_text(row["max_p"]),
+        **q,
         "known": (row["known"] or "").replace("_", " "),
     }
+
+
+def _expendable(cells: dict[str, str]) -> list[str]:
+    """The columns to leave out, in turn, of a table that is too wide."""
+    if len(cells["signs"]) > 12:
+        return ["signs", "position", "known", "gene"]
+    return ["position", "known", "gene"]
+
+
+def _show_discoveries(terminal: Terminal, summary: Summary) -> None:
+    """A line for each pair of studies; of many pairs, their sum."""
+    pairs, what = fates.pairs_with_leads(summary), fates.what_a_discovery_is(summary)
+    if not pairs:
+        terminal.line(f"No discoveries to look up: there are no {what}.")
+        return
+    is_two = len(summary["studies"]) == 2
+    terminal.line(f"Discoveries ({what}), looked up in {'the' if is_two else 'each'} other study:")
+    if len(pairs) > _MOST_PAIRS:
+        look_ups = sum(pair["n_leads"] for pair in pairs)
+        terminal.line(f"{look_ups:,} look-ups: {fates.verdict_counts(pairs)}", indent=2)
+        return
+    for pair in pairs:
+        where = shortened(pair["discovery"], _NAME)
+        if not is_two:
+            where += f", in {shortened(pair['replication'], _NAME)}"
+        counts = fates.verdict_counts([pair])
+        if passing := pair["untested_in_passing_loci"]:
+            counts += f" ({passing:,} in passing loci)"
+        terminal.line(f"{pair['n_leads']:,} from {where}: {counts}", indent=2)
+    for remark in fates.remarks(summary):
+        terminal.line(remark, "dim", indent=2)

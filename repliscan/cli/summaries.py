@@ -1,23 +1,37 @@
 """What each command prints when it is done."""
 
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from repliscan.charts.chart import shortened
 from repliscan.cli.console import Terminal
 from repliscan.output.store.ownership import SUBFOLDER
+from repliscan.sumstats.profile import TRUNCATED
 from repliscan.wording import prose
 from repliscan.wording.prose import Summary
 
+_MOST_DESCRIBED, _MOST_NAMED, _MOST_TO_OPEN = 3, 6, 2
+_TO_OPEN = ("report.html", "table1.tsv", "hits.parquet", "summary.json")
+
 
 def show_inspection(terminal: Terminal, study: Summary) -> None:
-    show_studies(terminal, [study])
+    terminal.line(f"{study['name']}: {study['format']} ({study['dialect']})", "bold")
+    terminal.line(prose.columns_used(study), indent=2)
+    rows = [f"{study['rows_read']:,} rows", f"{study['rows_kept']:,} kept"]
+    if study["lambda_gc"] is not None:
+        rows.append(f"λGC {study['lambda_gc']:.2f}")
+    terminal.line(", ".join(filter(None, [*rows, study.get("build")])), indent=2)
+    for heading, text in (("dropped", prose.dropped(study)), ("kept", prose.remarks(study))):
+        if text:
+            terminal.line(f"{heading}: {text}", indent=2)
+    terminal.line()
     for note in prose.side_file_notes(study.get("side_files", [])):
         terminal.line(note, "dim")
     terminal.warnings(study["warnings"])
     if study["fit_to_use"]:
         terminal.line("Fit to use.", "bold green")
+    elif any(warning["code"] == TRUNCATED for warning in study["warnings"]):
+        terminal.line("Filtered to small p-values: run tests it as a follow-up.", "bold")
     else:
         terminal.line("Not fit to use: run refuses it without --force.", "bold red")
 
@@ -72,43 +86,41 @@ def show_calibration(
 
 
 def show_studies(terminal: Terminal, studies: list[Summary]) -> None:
+    """Two lines each, or one each of many. `inspect` and the report have the rest."""
+    if len(studies) > _MOST_DESCRIBED:
+        _tabulate_studies(terminal, studies)
+        return
     for study in studies:
-        terminal.line(f"{study['name']}: {study['format']} ({study['dialect']})", "bold")
-        terminal.line(prose.columns_used(study), indent=2)
-        rows = f"{study['rows_read']:,} rows, {study['rows_kept']:,} kept"
-        if study["lambda_gc"] is not None:
-            rows += f", λGC {study['lambda_gc']:.2f}"
-        if study.get("build"):
-            rows += f", {study['build']}"
-        terminal.line(rows, indent=2)
-        if dropped := prose.dropped(study):
-            lost = study.get("significant_lost")
-            among = f". Among them, {lost:,} genome-wide significant" if lost else ""
-            terminal.line(f"dropped: {dropped}{among}", indent=2)
-        if remarks := prose.remarks(study):
-            terminal.line(f"kept: {remarks}", indent=2)
-    terminal.line()
+        terminal.line(f"{study['name']}: {study['format']}, {prose.key_columns(study)}")
+        terminal.line(prose.rows_in_brief(study), indent=2)
+
+
+def _tabulate_studies(terminal: Terminal, studies: list[Summary]) -> None:
+    headings = ["study", "format", "effect allele", "rows", "kept", "lost at p < 5e-8"]
+    rows = [
+        [
+            shortened(study["name"], 28),
+            study["format"],
+            shortened(study["columns"].get("effect_allele", ""), 16),
+            f"{study['rows_read']:,}",
+            f"{study['rows_kept']:,}",
+            f"{study['significant_lost']:,}" if study["significant_lost"] else "",
+        ]
+        for study in studies
+    ]
+    terminal.table(headings, rows, ["format", "effect allele"])
 
 
 def show_files(terminal: Terminal, written: list[Path]) -> None:
-    """Files that differ only in format are named once, and figures are counted."""
-    folder, endings = written[0].parent, defaultdict(list)
-    for path in written:
-        if path.parent == folder:
-            stem, _, ending = path.name.partition(".")
-            endings[stem].append(ending)
-    stems = defaultdict(list)
-    for stem, kinds in endings.items():
-        stems[tuple(kinds)].append(stem)
-    parts = [
-        f"{names[0]}.{kinds[0]}"
-        if len(names) == len(kinds) == 1
-        else f"{', '.join(names)} (.{', .'.join(kinds)})"
-        for kinds, names in stems.items()
-    ]
+    """Of many files, those to open first are named and the rest are counted."""
+    folder = written[0].parent
+    names = [path.name for path in written if path.parent == folder]
+    if len(names) > _MOST_NAMED:
+        first = [name for name in _TO_OPEN if name in names][:_MOST_TO_OPEN]
+        names = [*first, f"{len(names) - len(first)} more files"]
     if figures := sum(path.parent == folder / SUBFOLDER for path in written):
-        parts.append(f"{figures} in {SUBFOLDER}/")
-    terminal.line(f"Wrote {folder}/: {'; '.join(parts)}")
+        names.insert(-1, f"{figures} in {SUBFOLDER}/")
+    terminal.line(f"Wrote {folder}/: {prose.listed(names)}")
     for path in written:
         if path.parent not in (folder, folder / SUBFOLDER):
             terminal.line(f"Wrote {path}")

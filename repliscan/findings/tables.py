@@ -2,23 +2,24 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
 
-from repliscan.arrays import Floats, Ints, across_columns, slices
+from repliscan.arrays import Floats, Ints, slices
 from repliscan.findings.annotator import GENE_COLUMNS
 from repliscan.findings.arrow_columns import floats, locus_names
 from repliscan.findings.finished import Findings
 from repliscan.findings.known import KNOWN_LOCUS, LABELS, NEW
 from repliscan.findings.meta_analysis import MetaAnalysis
 from repliscan.findings.units import RegionUnits
+from repliscan.genome.sites import position_of
 from repliscan.harmonise.joined import Joined
 from repliscan.sumstats.pvalues import unpack_neglog10, unpack_p
 
 ROWS_PER_GROUP = 1 << 18
-_MISSES_CONSIDERED = 2000
+NOMINAL = 0.05
 _SIGN_CHARACTERS = np.frombuffer(b"-?+", np.uint8)
 
 
@@ -52,11 +53,17 @@ class Tables:
             "n_credible": pa.array(
                 [len(sets[k][0]) if k in sets else None for k in range(len(leads))], pa.int64()
             ),
+            "weak_lead": self._claims_p(self.findings.hit_variants[loci.lead]) > NOMINAL,
         }
         statistics = {name: leads[name] for name in leads.column_names[2:] if name != "locus"}
         for name in ("r2_lead", "n_hits"):  # the second is the N of a study named hits
             statistics.pop(name, None)
         return pa.table(columns | statistics | {"known": LABELS.take(self._known_loci)} | tested)
+
+    @property
+    def leads(self) -> pa.Table:
+        """Strongest first. Without positions there are no loci, and each hit stands for itself."""
+        return self.loci if self.findings.joined.coordinates else self.hits
 
     @property
     def discoveries(self) -> pa.Table:
@@ -105,17 +112,18 @@ class Tables:
             is_named = replicated | (found.settings.level == "locus")
             locus = np.where(is_named, found.locus_of(variants[part]), -1)
             table = self._rows(variants[part], units[part], locus)
-            yield table.append_column("replicated", pa.array(replicated))
+            table = table.append_column("replicated", pa.array(replicated))
+            for name, column in self._enclosing_columns(variants[part]).items():
+                table = table.append_column(name, column)
+            yield table
 
     def nearest_misses(self, count: int) -> pa.Table:
-        """The units of least q, then of least largest p, and no two within a window."""
-        found = self.findings
-        q = np.nan_to_num(found.fit.qvalue, nan=2)
-        last = min(_MISSES_CONSIDERED, len(q)) - 1
-        units = np.flatnonzero(q <= np.partition(q, last)[last])
-        largest = across_columns(np.fmax, found.p[units])
-        best = np.argpartition(np.where(q[units] < q[units].max(), -1, largest), last)[: last + 1]
-        units = units[best[np.lexsort((largest[best], q[units[best]]))]]
+        """Of the units with p ≤ 0.05 where the claim needs it, those of least q, a window apart."""
+        found, required = self.findings, self.findings.settings.required
+        units = np.flatnonzero(found.fit.qvalue < 1)
+        units = units[np.count_nonzero(found.p[units] <= NOMINAL, axis=1) >= required]
+        claims_p = np.sort(found.p[units], axis=1)[:, required - 1]
+        units = units[np.lexsort((claims_p, found.fit.qvalue[units]))]
         chosen: list[int] = []
         while len(units) and len(chosen) < count:
             chosen.append(units[0])
@@ -124,6 +132,34 @@ class Tables:
             units = units[1:][~(is_near & (pos > 0))[1:]]
         units = np.array(chosen, int)
         return self._rows(found.units.leads(units), units, np.full(len(units), -1))
+
+    def describe(self, variant: int) -> dict[str, Any]:
+        """Any one variant's name, place, annotation and locus."""
+        variants = np.array([variant])
+        columns = identity_columns(self.findings.joined, variants)
+        columns |= self._annotation_columns(variants, np.array([-1]))
+        columns |= self._enclosing_columns(variants)
+        columns["is_weak"] = pa.array(self._claims_p(variants) > NOMINAL)
+        return {name: column[0].as_py() for name, column in columns.items()}
+
+    def _claims_p(self, variants: Ints) -> Floats:
+        """The largest p of as many studies as the claim needs."""
+        found = self.findings
+        packed = [found.joined.values(j, "p", variants) for j in range(found.settings.n_studies)]
+        return unpack_p(np.sort(packed, axis=0)[found.settings.required - 1])
+
+    def _enclosing_columns(self, variants: Ints) -> dict[str, pa.Array]:
+        """The locus that each variant lies in, whether or not it was reported."""
+        found, genome_loci = self.findings, self.findings.assessment.loci
+        names, qvalue = pa.nulls(len(variants), pa.string()), np.full(len(variants), np.nan)
+        if genome_loci and (is_placed := (enclosing := found.enclosing(variants)) >= 0).any():
+            loci, first, index = np.unique(enclosing, return_index=True, return_inverse=True)
+            start, end = map(position_of, genome_loci.bounds(loci))
+            chrom = found.joined.chrom[variants[first]]
+            names = locus_names(found.joined.lexicon, chrom, start, end)
+            names = names.take(pa.array(index, mask=~is_placed))
+            qvalue[is_placed] = genome_loci.qvalue[enclosing[is_placed]]
+        return {"enclosing_locus": names, "locus_qvalue": floats(qvalue)}
 
     def _rows(self, variants: Ints, units: Ints, locus: Ints) -> pa.Table:
         """The columns of hits and variants. `locus` holds numbers in the hits' loci, or -1."""
@@ -187,6 +223,11 @@ def identity_columns(joined: Joined, variants: Ints) -> dict[str, pa.Array]:
         "effect_allele": joined.alleles("effect_allele", variants),
         "other_allele": joined.alleles("other_allele", variants),
     }
+
+
+def gene_of(row: dict[str, Any]) -> str | None:
+    """The gene that labels a row: the nearest that codes for a protein, if the file tells."""
+    return row.get("nearest_coding_gene") or row.get("nearest_gene")
 
 
 def _study_columns(

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from repliscan.charts.chart import overview_names
 from repliscan.findings import model_tables
+from repliscan.findings.table_one import table_one
 from repliscan.findings.tables import Tables
 from repliscan.output import exchange
 from repliscan.output.output_options import OutputOptions
@@ -48,7 +49,7 @@ def run_destination(
     wanted = {"regions": has_regions, "variants": options.all_variants}
     tables = [name for name in _TABLES if wanted.get(name, True)]
     names = [f"{name}.parquet" for name in tables]
-    names += [*(f"{name}.tsv" for name in tables), "loci.bed"] if options.text else []
+    names += [*(f"{name}.tsv" for name in tables), "loci.bed", "table1.tsv"] if options.text else []
     names += [_SSF, _SSF_METADATA] if options.meta and options.all_variants else []
     names += ["report.html"] if options.report else []
     optional = [*(f"{name}.parquet" for name in _TABLES), "report.html"]
@@ -114,6 +115,8 @@ def _is_stream(path: str) -> bool:
 def _write_for_other_tools(tables: Tables, destination: Destination) -> None:
 
     if destination.has("loci.bed"):
+        with destination.open("table1.tsv") as sink:
+            write_tsv(table_one(tables), sink)
         with destination.open("loci.bed") as sink:
             write_tsv(exchange.bed_table(tables.loci), sink, header=False)
     if destination.has(_SSF):

@@ -7,7 +7,7 @@ _log = logging.getLogger("matplotlib")
 _level = _log.level
 _log.setLevel(logging.ERROR)
 try:
-    from repliscan.plots.effect_pairs import effects
+    from repliscan.plots.effect_pairs import discoveries, effects
     from repliscan.plots.figure_set import figure_files
     from repliscan.plots.forest_plot import forest
     from repliscan.plots.locus import regional
@@ -15,4 +15,4 @@ try:
 finally:
     _log.setLevel(_level)
 
-__all__ = ["effects", "figure_files", "forest", "miami", "qq", "regional"]
+__all__ = ["discoveries", "effects", "figure_files", "forest", "miami", "qq", "regional"]

@@ -1,4 +1,4 @@
-"""Effect against effect."""
+"""Effect against effect: in two studies, or observed against expected."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +12,7 @@ from repliscan.arrays import Floats
 from repliscan.charts import shown
 from repliscan.charts.chart import BLUE, INK, PALE, VERMILION
 from repliscan.charts.shown import Z_95, EffectPair
+from repliscan.charts.verdict_points import VerdictPanel, verdict_panels
 from repliscan.errors import UsageError
 from repliscan.findings.tables import Drawable
 from repliscan.plots import page
@@ -69,6 +70,46 @@ def _draw_slopes(axes: Axes, pair: EffectPair) -> None:
         label = label.replace("-", "−")
         key += axes.plot(ends, slope * ends, color=VERMILION, linewidth=0.8, label=label)
     page.key_above(axes, key, pair.agreement)
+
+
+@page.styled()
+def discoveries(result: Drawable, *, studies: Sequence[str] | None = None) -> Figure:
+    """Each discovery's effect in another study against that expected there, by verdict."""
+    tables = shown.tables_of(result)
+    names, which = tables.findings.joined.names, shown.chosen(tables.findings, studies)
+    if len(which) < 2:
+        raise UsageError("Discoveries are looked up in another study. Give two or more.")
+    if not tables.discoveries.num_rows:
+        return Page.saying("No study has a discovery")
+    named = None if studies is None else [names[j] for j in which]
+    if not (panels := verdict_panels(tables, named)):
+        return Page.saying("No discovery has an expected effect in another study")
+    grid = PanelGrid(len(panels), left=15, top=13, most_columns=3)
+    for axes, panel in zip(grid.panels, panels, strict=True):
+        _draw_verdicts(axes, panel)
+        found_in, looked_up_in = (
+            page.fitted(name, grid.side - 20, 7) for name in (panel.discovery, panel.replication)
+        )
+        axes.set_xlabel(f"Expected {panel.measure}, from {found_in}", parse_math=False)
+        axes.set_ylabel(f"Observed {panel.measure} in {looked_up_in}", parse_math=False)
+    return grid.figure
+
+
+def _draw_verdicts(axes: Axes, panel: VerdictPanel) -> None:
+    axes.axhline(0, color=PALE, linewidth=0.4, zorder=0)
+    for layer, margin in zip(panel.layers, panel.margins, strict=False):
+        axes.vlines(layer.x, layer.y - margin, layer.y + margin, layer.colour, alpha=0.5, lw=0.4)
+    key, is_many = [], not panel.margins
+    for layer in panel.layers:
+        point = page.marker(layer.colour, 1.6 if is_many else 3)
+        axes.plot(layer.x, layer.y, label=layer.label, rasterized=is_many, **point)
+        label = f"{layer.label} ({len(layer.x):,})"
+        key.append(page.sample(label=label, **page.marker(layer.colour, 3)))
+    ends = panel.x_range
+    key += axes.plot(ends, ends, color=INK, linewidth=0.5, dashes=(5, 3), label="as expected")
+    axes.set(xlim=ends, ylim=panel.y_range)
+    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+    page.key_above(axes, key, "", columns=2)
 
 
 def slope_through_origin(x: Floats, y: Floats, sx: Floats, sy: Floats) -> tuple[float, float]:

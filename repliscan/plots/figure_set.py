@@ -13,7 +13,7 @@ from repliscan.charts.shown import locus_label
 from repliscan.errors import UsageError
 from repliscan.findings.tables import Drawable, Tables
 from repliscan.plots import page
-from repliscan.plots.effect_pairs import effects
+from repliscan.plots.effect_pairs import discoveries, effects
 from repliscan.plots.forest_plot import forest
 from repliscan.plots.locus import regional
 from repliscan.plots.p_values import miami, qq
@@ -41,7 +41,7 @@ def figure_files(result: Drawable, format: str) -> Iterator[tuple[str, bytes]]:
 
 def _figures(tables: Tables) -> Iterator[tuple[str, Figure]]:
     names = overview_names(len(tables.findings.joined.studies))
-    for name, draw in zip(names, (miami, qq, forest, effects), strict=True):
+    for name, draw in zip(names, (miami, qq, forest, effects, discoveries), strict=True):
         yield name, draw(tables)
     for rank, lead in enumerate(tables.loci.slice(0, TOP_LOCI).to_pylist(), 1):
         words = re.findall(r"[A-Za-z0-9]+(?:-[A-Za-z0-9]+)*", locus_label(lead))

@@ -14,7 +14,7 @@ from repliscan.arrays import Floats
 from repliscan.charts import shown
 from repliscan.charts.chart import BLUE, GREEN, INK, ORANGE, PURPLE, SKY, VERMILION
 from repliscan.charts.shown import BETA, LOG_ODDS, Z_95, Estimates, Z, floats
-from repliscan.findings.tables import Drawable
+from repliscan.findings.tables import Drawable, gene_of
 from repliscan.plots import page
 from repliscan.plots.page import Page, literal
 
@@ -32,7 +32,7 @@ def forest(
 ) -> Figure:
     """Each study's effect, with its 95% interval, at the `top` leads: by default up to 20."""
     tables = shown.tables_of(result)
-    findings, rows = tables.findings, shown.leads(tables)
+    findings, rows = tables.findings, tables.leads
     total, which = rows.num_rows, shown.chosen(findings, studies)
     has_meta = "p_het" in rows.column_names
     pitch = max(len(which) + has_meta, 2) + _BETWEEN  # in lines
@@ -66,11 +66,17 @@ def forest(
         for line in lines:
             _draw_series(axes, series[line], starts + line, line, is_meta=line == len(which))
         _finish_axis(axes, series[lines[0]].measure, width)
-    if rows.num_rows < total:
-        noun = "loci" if findings.joined.coordinates else "hits"
-        note = f"The strongest {rows.num_rows} of {total:,} {noun}"
-        figure.text(*figure.at(2, _TOP + height + 4), note, size=page.SMALL)
+    figure.text(*figure.at(2, _TOP + height + 4), _footnote(rows, total), size=page.SMALL)
     return figure
+
+
+def _footnote(rows: pa.Table, total: int) -> str:
+    are_loci, notes = "weak_lead" in rows.column_names, []
+    if rows.num_rows < total:
+        notes.append(f"The strongest {rows.num_rows} of {total:,} {'loci' if are_loci else 'hits'}")
+    if are_loci and any(rows["weak_lead"].to_pylist()):
+        notes.append(shown.WEAK_LEAD_KEY)
+    return ". ".join(notes)
 
 
 def _by_scale(series: list[Estimates]) -> list[list[int]]:
@@ -127,9 +133,12 @@ def _write_columns(
         ]
 
     leads, left, right = rows.to_pylist(), 2.0, page.TWO_COLUMNS - 2
-    if any(genes := [page.fitted(row["nearest_gene"] or "", 22) for row in leads]):
+    if any(genes := [page.fitted(gene_of(row) or "", 22) for row in leads]):
         left += column(left, "Gene", per_lead(genes), style="italic")
     snps = [page.fitted(row.get("lead_snp") or row.get("snp") or "", 28) for row in leads]
+    snps = [
+        f"{snp} †" if row.get("weak_lead") else snp for snp, row in zip(snps, leads, strict=True)
+    ]
     left += column(left, "SNP", per_lead(snps))
     alleles = [
         "/".join(literal(row[role] or "?", 5) for role in ("effect_allele", "other_allele"))

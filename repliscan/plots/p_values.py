@@ -22,7 +22,7 @@ from repliscan.charts.clouds import (
 )
 from repliscan.charts.shown import locus_label
 from repliscan.findings.finished import Findings
-from repliscan.findings.tables import Drawable
+from repliscan.findings.tables import Drawable, gene_of
 from repliscan.plots import page
 from repliscan.plots.page import Page, PanelGrid, cloud, literal, marker, sample
 from repliscan.sumstats.profile import profile
@@ -61,9 +61,11 @@ def miami(result: Drawable, *, studies: Sequence[str] | None = None, labels: int
     page.share_label(figure, figure.axes, y)
 
     key = _key(findings, view, len(names.centres))
+    if names.has_dagger:
+        key[shown.WEAK_LEAD_KEY] = sample(linestyle="none")
     if studies is None and len(which) < len(joined.studies):
         key[f"The first {len(which)} of {len(joined.studies)} studies"] = sample(linestyle="none")
-    figure.key(key, _LEFT, bottom + below, handlelength=1.6)
+    figure.key(key, _LEFT, bottom + below, handlelength=1.4, columnspacing=0.9)
     return figure
 
 
@@ -111,7 +113,8 @@ class _Labels:
 
     def __init__(self, rows: list[dict], places: Floats) -> None:
         self.texts = [literal(locus_label(row)) for row in rows]
-        self.slants = ["italic" if row["nearest_gene"] else "normal" for row in rows]
+        self._is_weak = [row["weak_lead"] for row in rows]
+        self.slants = ["italic" if gene_of(row) else "normal" for row in rows]
         pairs = zip(self.texts, self.slants, strict=True)
         widths = [page.text_width(text, style=slant) for text, slant in pairs]
         wanted = places[: len(rows)] * _WIDTH
@@ -121,6 +124,10 @@ class _Labels:
             self.centres = place_labels(wanted, [_LINE] * len(rows), _WIDTH, 20)
         sizes = [widths[k] if self.is_upright else _LINE for k in self.centres]
         self.height = max(sizes) + _LEADER + 0.5 if sizes else 0
+
+    @property
+    def has_dagger(self) -> bool:
+        return any(self._is_weak[k] for k in self.centres)
 
     def draw(self, axes: Axes, height: float, x: Floats, peaks: Floats) -> None:
         (low, high), leaders = axes.get_xlim(), []
@@ -151,7 +158,10 @@ class _Labels:
 def qq(result: Drawable, *, studies: Sequence[str] | None = None) -> Figure:
     """Each study's own SNPs, shared or not, with λ and the 95% band of independent null SNPs."""
     findings = shown.tables_of(result).findings
-    drawn = [findings.joined.studies[j] for j in shown.chosen(findings, studies)]
+    whole = shown.whole_studies(findings)
+    drawn = [findings.joined.studies[j] for j in shown.chosen(findings, studies) if j in whole]
+    if not drawn:
+        return Page.saying("No QQ plot: the SNPs were chosen by their p-values")
     points = [quantiles(study) for study in drawn]
     reach = np.log10(max(map(len, drawn)) + 1)
     y = Axis.neglog10("", max(reach + 1.6, *(observed[0] for _, observed in points)))

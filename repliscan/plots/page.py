@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -15,7 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
+from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
 
 from repliscan.charts.axis import KNEE, Axis
@@ -25,6 +27,7 @@ COLUMN, COLUMN_AND_A_HALF, TWO_COLUMNS = 89.0, 120.0, 183.0
 TALLEST = 235.0
 DPI = 450
 SMALL = 6  # points; other text is 7
+_CAPTION_MARGIN = 0.06  # inches
 POINT = 25.4 / 72  # in mm
 
 NEGLOG10_P = r"−log$\mathregular{_{10}}$ p"
@@ -85,6 +88,36 @@ class Page(Figure):
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with styled(from_defaults=False):
             super().savefig(*arguments, **options)
+
+    def suptitle(self, t: str, **options: Any) -> Text:
+        """The page is full, so it grows by a strip for the title."""
+        return self._in_new_strip(super().suptitle, t, options, is_above=True)
+
+    def supxlabel(self, t: str, **options: Any) -> Text:
+        return self._in_new_strip(super().supxlabel, t, options, is_above=False)
+
+    def _in_new_strip(
+        self, write: Callable[..., Text], text: str, options: dict[str, Any], is_above: bool
+    ) -> Text:
+        earlier = list(self.texts)
+        with styled(from_defaults=False):
+            caption = write(text, **options)
+            needed = caption.get_window_extent().height / self.dpi + 2 * _CAPTION_MARGIN
+        if "y" in options or caption in earlier:
+            return caption
+        old = self.get_figheight()
+        new = old + needed
+        squeeze = Affine2D().scale(1, old / new).translate(0, 0 if is_above else needed / new)
+        for axes in self.axes:
+            axes.set_position(axes.get_position().transformed(squeeze))
+        for note in earlier:
+            note.set_y(squeeze.transform(note.get_position())[1])
+        for legend in self.legends:
+            anchor = legend.get_bbox_to_anchor().transformed(self.transFigure.inverted())
+            legend.set_bbox_to_anchor(anchor.transformed(squeeze))
+        self.set_figheight(new)
+        caption.set_y(1 - _CAPTION_MARGIN / new if is_above else _CAPTION_MARGIN / new)
+        return caption
 
     def _repr_png_(self) -> bytes:
         """Notebooks show figures that pyplot did not make only through this."""

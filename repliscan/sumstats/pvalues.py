@@ -65,3 +65,12 @@ def power_of_ten(neglog10: float, digits: int) -> str:
     exponent = math.floor(-neglog10)
     mantissa = round(10 ** (-neglog10 - exponent), digits - 1)
     return f"1e{exponent + 1}" if mantissa >= 10 else f"{mantissa:.{digits}g}e{exponent}"
+
+
+def p_text(p: float | None, neglog10: float | None = None) -> str:
+    """To two digits. The logarithm serves where p is too small for a double."""
+    if p is None:
+        return "NA"
+    if neglog10 and neglog10 > 300:
+        return power_of_ten(neglog10, 2)
+    return f"{p:.1e}" if 0 < p < 0.001 else f"{p:.2g}"

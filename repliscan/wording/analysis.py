@@ -1,71 +1,54 @@
-"""The analysis in words: its model, background, check and loci."""
+"""The result in words: the answer, its checks, and what to do next."""
 
+from dataclasses import replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
+from repliscan.arrays import Floats
 from repliscan.findings.finished import Findings
-from repliscan.stats.settings import METHODS
-from repliscan.wording.prose import Summary, claim, counted, proportions, share, unit
+from repliscan.stats.settings import Settings
+from repliscan.wording.prose import Summary, claim, counted, listed, unit
 
-PAPER = "A robust and powerful method for assessing replicability of high dimensional data"
+WEAK_LEAD = "† The lead has p > 0.05 in a study."
 _SOURCES = {
     "auto": "estimated from SNPs with |z| < 2",
-    "independent": "assumed",
     "file": "as given",
     "ld_scores": "from LD score regression",
 }
 _MOST_STUDIES_LISTED = 3
+_NOTABLE = 0.1  # a null correlation, or a null variance's excess over 1
 
 
-def background_sentence(summary: Summary) -> str | None:
-    if not (background := summary["background"]):
-        return None
-    if background["source"] == "independent":
-        return "Background (assumed): no inflation, and no shared samples."
-    names = [study["name"] for study in summary["studies"]]
-    covariance, errors = np.array(background["covariance"]), background["standard_errors"]
-    sd, n = np.sqrt(np.diag(covariance)), len(names)
-
-    def figure(j: int, k: int) -> str:
-        scale = 1 if j == k else sd[j] * sd[k]
-        error = f" ± {errors[j][k] / scale:.2f}" if errors else ""
-        return f"{round(covariance[j, k] / scale, 2) + 0:.2f}{error}"
-
-    pairs = sorted(
-        combinations(range(n), 2), key=lambda at: -abs(covariance[at] / sd[list(at)].prod())
+def headline(summary: Summary) -> str:
+    verb = "is" if summary["n_hits"] == 1 else "are"
+    tested = counted(summary["n_tested"], unit(summary), unit(summary, 2))
+    text = (
+        f"{summary['n_hits']:,} of {tested} {verb} associated "
+        f"in {claim(summary)}, at an FDR of {summary['alpha']:g}"
     )
-    if n <= _MOST_STUDIES_LISTED:
-        variances = ", ".join(f"{figure(j, j)} in {names[j]}" for j in range(n))
-    else:
-        variances = f"{sd.min() ** 2:.2f} to {sd.max() ** 2:.2f}"
-    j, k = pairs[0]
-    correlation = (
-        figure(j, k)
-        if n == 2 or not covariance[j, k]
-        else f"up to {figure(j, k)} ({names[j]} with {names[k]})"
-    )
-    signs = ["shared samples"] * bool(abs(covariance[j, k]) / (sd[j] * sd[k]) >= 0.1)
-    signs += ["inflation"] * bool((sd**2 - 2 * np.diag(errors or 0 * covariance)).max() >= 1.1)
-    reading = "That is little sign of shared samples or inflation."
-    if signs:
-        other = ", or to a very polygenic trait" * (background["source"] == "auto")
-        reading = f"That points to {' and '.join(signs)}{other}."
-    return (
-        f"Background ({_SOURCES[background['source']]}): null z-scores have a variance of "
-        f"{variances}, and correlate at {correlation}. {reading}"
-    )
+    return text + "."
 
 
-def check_sentence(summary: Summary) -> str | None:
-    """None where the signed model is the method, and so no check on it."""
-    if summary["estimated_fdr"] is None or summary["method"] == "signed" or not summary["n_hits"]:
-        return None
-    return (
-        f"Self-check: the signed model puts the FDR of these hits at {summary['estimated_fdr']:.2g}"
-        f", and itself reports {summary['n_hits_signed']:,}."
-    )
+def design_sentence(summary: Summary) -> str:
+    reason = summary["follow_up"]["reason"]
+    return f"Follow-up design. {reason}"
+
+
+def method_sentence(summary: Summary) -> str:
+    fit, title = summary["fit"], summary["method_title"]
+    if summary["method"] == "follow-up":
+        title = f"r-values, for {counted(fit['k'], 'SNP')} followed up out of {fit['m']:,} tests"
+        if (summary["background"] or {}).get("source") == "independent":
+            title += ", taking the samples to be separate"
+    elif summary["method"] == "pairwise":
+        title += " of Lei, Li and Cao"
+    return f"Method: {title}" + (", NOT converged." if fit["converged"] is False else ".")
+
+
+def answer_sentences(summary: Summary) -> list[str]:
+    """What stands under the headline."""
+    return list(filter(None, [loci_sentence(summary), check_sentence(summary)]))
 
 
 def loci_sentence(summary: Summary) -> str | None:
@@ -73,141 +56,142 @@ def loci_sentence(summary: Summary) -> str | None:
     if not summary["n_loci"]:
         return None
     if summary["level"] == "locus":
-        return "The FDR is per locus: the studies share one signal there, which the lead SNP tags."
+        return "The FDR is per locus: the studies share one signal there, tagged by the lead."
     if summary["level"] == "region":
         return "The FDR is per region: each study has a signal there, not always at one SNP."
+    subject = "It lies" if summary["n_hits"] == 1 else "They lie"
+    text = f"{subject} in {counted(summary['n_loci'], 'locus', 'loci')}"
     if (passing := summary["n_loci_significant"]) is None:
-        return (
-            f"The FDR is per SNP, and more loci than that may be false. "
-            f"Loci were not tested: {summary['loci_untested']}."
-        )
-    text = (
-        f"Per locus, {passing:,} of the {counted(summary['n_loci'], 'locus', 'loci')} "
-        f"{'passes' if passing == 1 else 'pass'} at an FDR of {summary['alpha']:g} (locus_qvalue)."
-    )
-    if more := summary["n_loci_significant_without_hits"]:
-        text += (
-            f" --level locus also reports {more:,} that {'holds' if more == 1 else 'hold'} no hit."
-        )
-    return text
+        return f"{text}. The FDR is per SNP, not per locus."
+    verb = "passes" if passing == 1 else "pass"
+    return f"{text}, of which {passing:,} {verb} at that FDR per locus (locus q)."
+
+
+def check_sentence(summary: Summary) -> str | None:
+    """None where the signed model is the method, and so no check on it."""
+    if summary["estimated_fdr"] is None or summary["method"] == "signed" or not summary["n_hits"]:
+        return None
+    estimate = summary["estimated_fdr"]
+    return f"Self-check: the signed model puts the FDR of these hits at {estimate:.2g}."
+
+
+def next_step(findings: Findings, summary: Summary) -> str | None:
+    """The one thing most worth doing, in words that can be followed without a refusal."""
+    if is_distrusted(summary):
+        return "heed the warning fdr_above_alpha above before you use these hits."
+    if advice := _joint_advice(summary, findings.settings):
+        return advice
+    if summary["level"] == "snp" and summary["n_loci_significant"]:
+        return "for loci to publish, run with --level locus."
+    return None
+
+
+def is_distrusted(summary: Summary) -> bool:
+    return any(warning["code"] == "fdr_above_alpha" for warning in summary["warnings"])
+
+
+def _joint_advice(summary: Summary, settings: Settings) -> str | None:
+    joint = replace(settings, method="joint", tau=None, xi="em")
+    if not settings.is_algorithm_2 or joint.obstacle():
+        return None
+    clashing = {"--tau": settings.tau is not None, "--xi": settings.xi != "em"}
+    without = " and ".join(flag for flag in clashing if clashing[flag])
+    advice = "--method joint" + (f", without {without}," if without else "")
+    if (count := summary["n_hits_joint"]) is None:
+        return f"{advice} usually finds more; Algorithm 2 is conservative."
+    if count > summary["n_hits"]:
+        return f"{advice} finds {counted(count, 'SNP')} here; Algorithm 2 is conservative."
+    return None
 
 
 def long_range_sentence(summary: Summary) -> str | None:
     if not (loci := summary["long_range_loci"]):
         return None
-    listed = ", ".join(f"{locus['locus']}{' (the MHC)' * locus['is_mhc']}" for locus in loci[:3])
-    more = f" and {len(loci) - 3} more" if len(loci) > 3 else ""
-    return (
-        f"Long-range LD, counted as one locus though it may hold several signals: {listed}{more}."
-    )
+    names = [locus["locus"] + (" (the MHC)" if locus["is_mhc"] else "") for locus in loci]
+    return f"Counted as one locus for its long-range LD: {listed(names, most=3)}."
 
 
-def checks(summary: Summary) -> list[str]:
-    """One that did not run says so, since silence would read as a pass."""
-    check = check_sentence(summary)
-    if not check and summary["n_hits"] and summary["method"] != "signed":
-        check = "Self-check: Not run, since the signed model does not apply to this analysis."
-    said = loci_sentence(summary), long_range_sentence(summary), check, background_sentence(summary)
+def caveats(summary: Summary) -> list[str]:
+    """What a careful reader should know, short of a warning. The report has room for it."""
+    said = [long_range_sentence(summary), meta_remark(summary)]
+    if weak := summary["n_hits_not_nominal"]:
+        said.append(
+            f"{counted(weak, 'hit has', 'hits have')} p > 0.05 in a study that the claim needs. "
+            "That happens when signals in the other studies nearly always replicate."
+        )
+    if summary["level"] == "snp" and summary["n_loci"] and summary["loci_untested"]:
+        said.append(f"Loci were not tested: {summary['loci_untested']}.")
+    if more := summary["n_loci_significant_without_hits"]:
+        said.append(f"--level locus also reports {counted(more, 'locus', 'loci')} with no hit.")
+    is_checkable = summary["n_hits"] and summary["level"] == "snp" and not summary["follow_up"]
+    if is_checkable and summary["estimated_fdr"] is None:
+        said.append("The self-check was not run: the signed model does not apply to this analysis.")
     return list(filter(None, said))
 
 
-def methods_paragraph(summary: Summary, findings: Findings) -> str:
-    fit, names = summary["fit"], ", ".join(study["name"] for study in summary["studies"])
-    key = "variant ID" if summary["match"] == "id" else "chromosome and position"
-    parts = [
-        f"Summary statistics ({names}) were joined by {key} and alleles with repliscan "
-        f"{summary['version']}, leaving {counted(summary['n_shared'], 'SNP')}."
-    ]
-    if summary["level"] == "region":
-        parts.append(
-            f"Each study's p-values were combined by Simes' method within "
-            f"{counted(summary['n_tested'], 'region')}."
-        )
-    elif summary["coordinates"]:
-        parts.append(_cutting(summary))
-    parts.append(_test(summary, findings))
-    if shares := proportions(findings):
-        listed = ", ".join(f"{share(value)} {place}" for place, value in shares)
-        parts.append(f"The estimated shares of {unit(summary, 2)} were {listed}.")
-    threshold = f" (Lfdr ≤ {fit['threshold']:.3g})" if fit["threshold"] is not None else ""
-    level = "an FDR" if METHODS[summary["method"]].controls_fdr else "a nominal level"
-    parts.append(
-        f"At {level} of {summary['alpha']:g}{threshold}, the number of {unit(summary, 2)} reported "
-        f"was {summary['n_hits']:,}."
-    )
-    return " ".join([*parts, *_afterwards(summary)])
+def meta_remark(summary: Summary) -> str | None:
+    if not (meta := summary.get("meta")):
+        return None
+    by_effects = meta["weights"] == "inverse_variance"
+    text = f"The meta-analysis pools {'effects' if by_effects else 'z-scores'}"
+    largest = max(np.triu(meta["correlation"], 1).flat, key=abs)
+    if abs(largest) >= 0.05:
+        text += f", allowing for a background correlation of up to {largest:.2f}"
+        if (summary["background"] or {}).get("source") == "auto":
+            text += " (if polygenicity is its cause, SE and Q are too large: see --ld-scores)"
+    if summary["n_hits"]:
+        text += ". Those of the hits are inflated by selection"
+    return text + "."
 
 
-def _cutting(summary: Summary) -> str:
-    how = (
-        "by the given regions"
-        if summary["loci_from"] == "regions"
-        else f"midway between the peaks of Σz² within ±{summary['window_kb'] / 2:g} kb"
-    )
-    r2 = summary["clump_r2"]
-    merged = (
-        f", and loci whose leads had r² > {r2:g} in the reference panel were merged" if r2 else ""
-    )
-    return f"The genome was cut into loci {how}{merged}."
-
-
-def _test(summary: Summary, findings: Findings) -> str:
-    fit, opening = summary["fit"], f"Association in {claim(summary)} was tested with"
-    if summary["level"] == "locus":
-        return (
-            f"Each locus was tested for one signal shared by {claim(summary)}, against no signal, "
-            "a signal in fewer studies, and distinct signals. Its likelihood ratio was the mean "
-            "over its SNPs under a normal mixture for aligned z-scores, with weights fitted by EM "
-            f"over all loci. {background_sentence(summary)}"
-        )
-    if summary["method"] == "signed":
-        return (
-            f"{opening} a normal mixture for aligned z-scores, with weights fitted by EM. "
-            f"{background_sentence(summary)}"
-        )
-    if not findings.fit.models:
-        pruned = ", with its tables averaged over random LD prunings" * bool(fit.get("pruned"))
-        return (
-            f"{opening} {summary['method_title']} ({METHODS[summary['method']].citation}){pruned}."
-        )
-    extended = "the mixture model over all joint states, which extends the method"
-    title = extended if summary["method"] == "joint" else summary["method_title"]
+def background_sentence(summary: Summary) -> str | None:
+    if not (background := summary["background"]):
+        return None
+    if background["source"] == "independent":
+        return "Background (assumed): no inflation, and no shared samples."
+    variances, correlation = background_figures(summary)
     return (
-        f"{opening} {title} of Lei, "
-        f"Li and Cao (“{PAPER}”, arXiv:2310.09701). Non-null densities were fitted by EM with "
-        f"PAVA, set to zero above p = {fit['null_above']:g}"
-        f"{', and smoothed' if fit['smoothed'] else ''}"
-        f"{'; ξ was fixed at Storey’s estimates' if fit['xi_estimator'] == 'storey' else ''}"
-        + (f"; τ was {fit['tau']:.3g}." if fit["tau"] else ".")
+        f"Background ({_SOURCES[background['source']]}): null z-scores have a variance of "
+        f"{variances}, and correlate at {correlation}. {_background_reading(background)}"
     )
 
 
-def _afterwards(summary: dict[str, Any]) -> list[str]:
-    parts = []
-    if check_sentence(summary):
-        parts.append(
-            "Under a normal mixture for aligned z-scores that allows for shared samples, inflation "
-            f"and related effects, their estimated FDR was {summary['estimated_fdr']:.2g}."
-        )
-    if summary["n_loci"] and summary["level"] == "snp":
-        passing, loci = summary["n_loci_significant"], counted(summary["n_loci"], "locus", "loci")
-        parts.append(
-            f"They lay in {loci}; the FDR applies to SNPs, not to loci."
-            if passing is None
-            else f"They lay in {loci}, of which {passing:,} held a shared signal at the same FDR "
-            "per locus, under the signed mixture averaged over each locus's SNPs."
-        )
-    if meta := summary.get("meta"):
-        weights = {"inverse_variance": "inverse variance", "sample_size": "sample size"}
-        how = (
-            f"weighted by {weights[meta['weights']]}"
-            if meta["weights"] in weights
-            else "unweighted"
-        )
-        is_correlated = bool(np.triu(meta["correlation"], 1).any())
-        allowing = ", allowing for the null correlation between studies" * is_correlated
-        parts.append(
-            f"Aligned effects were combined by fixed-effect meta-analysis, {how}{allowing}. "
-            "Estimates at reported SNPs are inflated by their selection."
-        )
-    return parts
+def background_matrix(background: Summary) -> tuple[Floats, Floats]:
+    """Variances on the diagonal and correlations off it, and their standard errors or 0."""
+    covariance = np.array(background["covariance"])
+    scale = np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
+    np.fill_diagonal(scale, 1)
+    return covariance / scale, np.array(background["standard_errors"] or 0) / scale
+
+
+def background_figures(summary: Summary) -> tuple[str, str]:
+    """The null variances, and the largest null correlation."""
+    names = [study["name"] for study in summary["studies"]]
+    values, errors = background_matrix(summary["background"])
+
+    def figure(j: int, k: int) -> str:
+        error = f" ± {errors[j, k]:.2f}" if errors.any() else ""
+        return f"{round(values[j, k], 2) + 0:.2f}{error}"
+
+    variances = f"{np.diag(values).min():.2f} to {np.diag(values).max():.2f}"
+    if len(names) <= _MOST_STUDIES_LISTED:
+        variances = listed([f"{figure(j, j)} in {name}" for j, name in enumerate(names)])
+    j, k = max(combinations(range(len(names)), 2), key=lambda pair: abs(values[pair]))
+    if len(names) == 2 or not values[j, k]:
+        return variances, figure(j, k)
+    return variances, f"up to {figure(j, k)} ({names[j]} with {names[k]})"
+
+
+def _background_reading(background: Summary) -> str:
+    """A large figure with a large error is neither a sign of trouble nor a clean bill."""
+    values, errors = background_matrix(background)
+    is_variance = np.eye(len(values), dtype=bool)
+    excess = np.where(is_variance, values - 1, np.abs(values))
+    is_clear = (excess >= _NOTABLE) & (excess > 2 * errors)
+    causes = {"shared samples": ~is_variance, "inflation": is_variance}
+    if clear := [cause for cause, cells in causes.items() if is_clear[cells].any()]:
+        other = ", or to a very polygenic trait" if background["source"] == "auto" else ""
+        return f"That points to {listed(clear)}{other}."
+    if open_ := [cause for cause, cells in causes.items() if (excess[cells] >= _NOTABLE).any()]:
+        return f"That is too imprecise to show or rule out {' or '.join(open_)}."
+    return "That is little sign of shared samples or inflation."

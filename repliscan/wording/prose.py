@@ -1,17 +1,12 @@
-"""A run in words, for the terminal and the report alike."""
+"""The small words of a run, and how its files were read."""
 
-from dataclasses import replace
+import re
+from pathlib import PurePath
 from typing import Any
 
-import numpy as np
-
-from repliscan.findings.finished import Findings
 from repliscan.harmonise.join import ledger as of_join
-from repliscan.stats.settings import Settings
-from repliscan.stats.signed.model import Classes
 from repliscan.sumstats import reasons as of_reading
 from repliscan.sumstats.columns.request import P_ROLES, ROLES
-from repliscan.sumstats.pvalues import power_of_ten
 
 Summary = dict[str, Any]
 
@@ -41,43 +36,73 @@ def unit(summary: Summary, count: int = 1) -> str:
     return words[summary["level"]][count != 1]
 
 
+def listed(items: list[str], most: int | None = None) -> str:
+    """As "a, b and c", or as "a, b and 7 more"."""
+    if most and len(items) > most:
+        items = [*items[:most], f"{len(items) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def claim(summary: Summary) -> str:
-    n, r = len(summary["studies"]), summary["at_least"]
-    where = (
-        f"at least {r} of {n} studies"
-        if r < n
-        else "both studies"
-        if n == 2
-        else f"all {n} studies"
-    )
+    n, required = len(summary["studies"]), summary["at_least"]
+    where = "both studies" if n == 2 else f"all {n} studies"
+    if required < n:
+        where = f"at least {required} of {n} studies"
     return where + (", in the same direction" if summary["same_direction"] else "")
 
 
-def headline(summary: Summary) -> str:
-    verb = "is" if summary["n_hits"] == 1 else "are"
-    tested = counted(summary["n_tested"], unit(summary), unit(summary, 2))
-    text = (
-        f"{summary['n_hits']:,} of {tested} {verb} associated "
-        f"in {claim(summary)}, at an FDR of {summary['alpha']:g}"
-    )
-    if summary["n_loci"] and summary["level"] == "snp":
-        text += f", in {counted(summary['n_loci'], 'locus', 'loci')}"
-    return text + "."
+def share(value: float, of: int) -> str:
+    """A fit cannot tell shares apart that come to less than one unit."""
+    if value * of < 1:
+        return f"under 1 in {of:,}"
+    return f"{value:.1%}" if value >= 0.001 else f"{100 * value:.2g}%"
 
 
-def columns_used(study: Summary) -> str:
+def threshold(p: float) -> str:
+    """As a user would type it: 5e-8."""
+    return re.sub(r"e-0(?=\d)", "e-", f"{p:.3g}")
+
+
+def columns_used(study: Summary, only: tuple[str, ...] | None = None) -> str:
     columns = study["columns"]
     roles = [role for role in dict.fromkeys([*ROLES, *columns]) if role in columns]
-    text = ", ".join(
-        f"{_ROLES.get(role, role.replace('_', ' '))}={columns[role]}" for role in roles
-    )
+    parts = [
+        f"{_ROLES.get(role, role.replace('_', ' '))}={columns[role]}"
+        for role in roles
+        if only is None or role in only
+    ]
     if not columns.keys() & set(P_ROLES):
-        text += ", p from " + ("z" if "z" in columns else "the effect and SE")
-    return text
+        parts.append("p from " + ("z" if "z" in columns else "the effect and SE"))
+    return ", ".join(parts)
+
+
+def key_columns(study: Summary) -> str:
+    """Those on which a mistake would go unseen."""
+    return columns_used(study, only=("effect_allele", *P_ROLES))
 
 
 def dropped(study: Summary) -> str:
     return "; ".join(f"{n:,} {_REASONS[reason]}" for reason, n in study["rows_dropped"].items())
+
+
+def dropped_in_all(study: Summary) -> str:
+    """The significant rows are counted beside the total, since they may have any of the reasons."""
+    unsigned = study.get("alignment", {}).get("significant_lost_to_direction", 0)  # these are kept
+    significant = study["significant_lost"] - unsigned
+    total = f"{sum(study['rows_dropped'].values()):,} dropped"
+    return f"{total} ({significant:,} with p < 5e-8)" if significant > 0 else total
+
+
+def rows_in_brief(study: Summary) -> str:
+    text, counts = f"{counted(study['rows_kept'], 'row')} kept", study["rows_dropped"]
+    if not counts:
+        return text
+    text += f"; {dropped_in_all(study)}"
+    reason = max(counts, key=counts.get)
+    if len(counts) == 1:
+        return f"{text}, {_REASONS[reason]}"
+    is_most = 2 * counts[reason] > sum(counts.values())
+    return f"{text}, mostly {_REASONS[reason]}" if is_most else text
 
 
 def remarks(study: Summary) -> str:
@@ -88,121 +113,26 @@ def remarks(study: Summary) -> str:
     return "; ".join(parts)
 
 
-def p_text(p: float | None, neglog10: float | None = None) -> str:
-    if neglog10 and neglog10 > 300:
-        return power_of_ten(neglog10, 2)
-    return "NA" if p is None else f"{p:.2g}" if p >= 0.001 or p == 0 else f"{p:.1e}"
-
-
-def share(value: float) -> str:
-    return f"{value:.1%}" if value >= 0.001 else f"{value:.3%}"
-
-
-def proportions(findings: Findings) -> list[tuple[str, float]]:
-    """ξ̂, or Algorithm 2's π̂, as (where a unit is associated, share)."""
-    names, fit = findings.joined.names, findings.fit
-    if "pi" in fit.details:
-        places = ["in all", *(f"in all but {name}" for name in names), "missing from two or more"]
-        return list(zip(places, fit.details["pi"], strict=True))
-    if fit.classes:
-        return _signed_proportions(fit.classes, names)
-    if not fit.models:
-        return []
-    (model,) = fit.models.values()
-    n, sizes = len(names), model.states.sizes
-    xi = model.xi.sum(axis=0)
-    if n == 2:
-        parts = [
-            ("in neither", xi[0]),
-            (f"in {names[0]} only", xi[2]),
-            (f"in {names[1]} only", xi[1]),
-        ]
-    else:
-        totals = np.bincount(sizes, xi)
-        parts = [(f"in {k or 'none'}", totals[k]) for k in range(n)]
-    everywhere = "in both" if n == 2 else f"in all {n}"
-    if not model.states.directional:
-        return [*parts, (everywhere, xi[-1])]
-    same, mixed = model.xi[:, -1]
-    return [*parts, (f"{everywhere}, same sign", same), (f"{everywhere}, opposite signs", mixed)]
-
-
-def _signed_proportions(classes: Classes, names: list[str]) -> list[tuple[str, float]]:
-    n, distinct = len(names), np.isnan(classes.means[:, 0])
-    has_signal = (classes.means != 0) & ~distinct[:, None]
-    count, mixed = np.where(distinct, -1, has_signal.sum(axis=1)), (classes.means < 0).any(axis=1)
-    places = {f"in {k or 'none'}": count == k for k in range(n)}
-    if n == 2:
-        places = {"in neither": count == 0} | {
-            f"in {name} only": (count == 1) & has_signal[:, j] for j, name in enumerate(names)
-        }
-    everywhere = "in both" if n == 2 else f"in all {n}"
-    places[f"{everywhere}, same sign"] = (count == n) & ~mixed
-    places[f"{everywhere}, opposite signs"] = (count == n) & mixed
-    if distinct.any():
-        places[f"{everywhere}, by distinct signals"] = distinct
-    return [(place, float(classes.weights[members].sum())) for place, members in places.items()]
-
-
-def notes(summary: Summary) -> list[str]:
-    """What a reader of the result should know, short of a warning."""
-    lines, annotation = [], summary["annotation"]
-    if weak := summary["n_hits_not_nominal"]:
-        lines.append(
-            f"{counted(weak, 'hit has', 'hits have')} p > 0.05 in a study that the claim needs. "
-            "That happens when signals in the other studies nearly always replicate."
-        )
-    if summary["level"] != "snp" and (outside := summary["n_outside_regions"]):
-        lines.append(f"{counted(outside, 'shared SNP')} in no region went untested.")
+def input_notes(summary: Summary, briefly: bool = False) -> list[str]:
+    """What else went into the run."""
+    lines, annotation = side_file_notes(summary["side_files"], briefly), summary["annotation"]
     if summary["excluded"]:
         lines.append(f"Left out of both the fit and the results: {', '.join(summary['excluded'])}.")
-    lines += side_file_notes(summary["side_files"])
-    if summary["coordinates"]:
+    if summary["coordinates"] and not briefly:
         lines.append(f"Positions are those of {summary['coordinates']}.")
-    elif summary["n_hits"]:
-        lines.append("No study has positions, so there are no loci.")
-    for track in filter(None, (annotation["genes"], annotation["cytobands"])):
-        if not track["build"] or track["build"] != annotation["study_build"]:
-            lines.append(
-                f"{track['path']} is taken to be on that build; this could not be confirmed."
-            )
+    for option in ("genes", "cytobands"):
+        track = annotation[option]
+        if track and (not track["build"] or track["build"] != annotation["study_build"]):
+            lines.append(f"--{option} is taken to be on the studies' build; that is unconfirmed.")
     return lines
 
 
-def side_file_notes(side_files: list[Summary]) -> list[str]:
+def side_file_notes(side_files: list[Summary], briefly: bool = False) -> list[str]:
     lines = []
     for file in side_files:
-        matched = "" if file["matched"] is None else f", {file['matched']:,} matched"
         entries = counted(file["entries"], "entry", "entries")
-        lines.append(f"{file['option']} {file['path']}: {file['read_as']}; {entries}{matched}.")
+        if file["matched"] is not None:
+            entries += f", {file['matched']:,} matched"
+        path = PurePath(file["path"]).name if briefly else file["path"]
+        lines.append(f"{file['option']} {path}: {file['read_as']}; {entries}.")
     return lines
-
-
-def joint_advice(summary: Summary, settings: Settings) -> str | None:
-    """For Algorithm 2, in words that can be followed without a refusal."""
-    joint = replace(settings, method="joint", tau=None, xi="em")
-    if not settings.is_algorithm_2 or joint.obstacle():
-        return None
-    clashing = {"--tau": settings.tau is not None, "--xi": settings.xi != "em"}
-    without = " and ".join(flag for flag in clashing if clashing[flag])
-    advice = "--method joint" + (f", without {without}," if without else "")
-    if (count := summary["n_hits_joint"]) is None:
-        return f"Algorithm 2 is conservative: {advice} usually finds more."
-    if count > summary["n_hits"]:
-        return f"Algorithm 2 is conservative: {advice} finds {counted(count, 'SNP')} here."
-    return None
-
-
-def meta_remark(summary: Summary) -> str | None:
-    if not (meta := summary.get("meta")):
-        return None
-    by_effects = meta["weights"] == "inverse_variance"
-    text = f"The meta-analysis pools {'effects' if by_effects else 'z-scores'}"
-    largest = max(np.triu(meta["correlation"], 1).flat, key=abs)
-    if abs(largest) >= 0.05:
-        text += f", allowing for a background correlation of up to {largest:.2f}"
-        if (summary["background"] or {}).get("source") == "auto":
-            text += " (if polygenicity is its cause, SE and Q are too large: see --ld-scores)"
-    if summary["n_hits"]:
-        text += ". Those of the hits are inflated by selection"
-    return text + "."

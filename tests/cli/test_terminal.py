@@ -11,6 +11,7 @@ from repliscan.cli.answer import show_run
 from repliscan.cli.app import app
 from repliscan.cli.console import Terminal
 from repliscan.stats.settings import METHODS
+from tests.plots.support import a_look_up
 from tests.support import EAS, EUR, TESTDATA, studies_with_signals
 
 
@@ -31,34 +32,66 @@ def words(text):
     return " ".join(text.split())
 
 
-def test_the_answer_and_its_warnings_come_last_and_fit(shown):
+def test_the_answer_comes_last_after_the_warnings_and_fits(shown):
     studies = studies_with_signals(3)
     for study in studies:
         study["SNP"] += "_an_identifier_that_goes_on_and_on"
         study.loc[0, "P"] = 1e-305
     names = ["身長" * 30, "GIANT_HEIGHT_YENGO_2022_GWAS_SUMMARY_STATS_EUR" * 2, "c"]
     result = repliscan.run(studies, names=names, method="bh", genes=TESTDATA / "genes.gtf")
-    last = shown(result).split("\n\n")[-1]
+    before, last = shown(result).split("\n\n")
     assert re.match(r"\d+ of 2,000 SNPs are associated in all 3 studies", last)
     assert re.search(r"lead SNP .* p1 +p2 +p3", last)
-    assert words(last).endswith(result.warnings[-1].message)
+    assert words(before).endswith(result.warnings[-1].message)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        (
+            "height_chr22/ukb_height_chr22.fastGWA.gz",
+            "height_chr22/GIANT_HEIGHT_chr22.with_header.tsv.gz",
+        ),
+        ("bmi_chr22/EAS_BMI.txt.gz", "bmi_chr22/GIANT_BMI_chr22.with_header.tsv.gz"),
+        ("overlap_t2d_chr22/T2D_y_lab.txt.gz", "overlap_t2d_chr22/T2D_yhat_lab.txt.gz"),
+    ],
+)
+def test_a_real_pair_fits_one_screen_with_at_most_one_thing_to_do(shown, public_data, pair):
+    genes = public_data / "reference/annotation/Homo_sapiens.GRCh37.75.chr22.gtf.gz"
+    text = shown(repliscan.run([public_data / "studies" / name for name in pair], genes=genes))
+    assert len(text.splitlines()) <= 36
+    assert text.count("Next:") <= 1
+
+
+def test_significant_rows_are_counted_beside_all_the_dropped_and_no_one_reason(shown):
+    first, second = studies_with_signals()
+    first.loc[[1990, 1991], "P"] = 1e-12
+    second.loc[1000, ["A1", "A2"]] = "A", "C"
+    text = shown(repliscan.run([first, second[:1990]]))
+    assert "1,989 rows kept; 11 dropped (2 with p < 5e-8), mostly not shared\n" in text
+
+
+def test_a_nearest_miss_has_a_small_p_in_every_study(public_data):
+    studies = sorted((public_data / "studies/glucose_metal").iterdir())
+    misses = repliscan.run(studies, 1e-6).tables.nearest_misses(10)
+    assert 0 < max(misses["max_p"].to_pylist()) <= 0.05
 
 
 @pytest.mark.parametrize("level", ["snp", "region"])
 def test_no_hits_shows_the_nearest_misses_and_says_nothing_of_loci(shown, level):
     options = {"method": "maxp", "level": level}
     text = shown(repliscan.run([EAS, EUR], alpha=1e-30, **options))
-    rows = text.split("The nearest misses:\n")[1].splitlines()[1:]
+    rows = re.findall(r"^  rs.*", text.split("The nearest misses:\n")[1], re.M)
     assert len(rows) == 5
     assert rows[0].split()[0] == repliscan.run([EAS, EUR], **options).hits.snp[0]
-    assert not re.search(r"\bloc(i|us)\b", text)
+    assert not re.search("They lie|The FDR is per", text)
 
 
 @pytest.mark.parametrize(("options", "proviso"), [({}, ""), ({"tau": 0.001}, ", without --tau,")])
-def test_the_joint_models_count_stands_under_the_answer(shown, public_data, options, proviso):
+def test_the_joint_models_count_is_the_thing_to_do_next(shown, public_data, options, proviso):
     studies = sorted((public_data / "studies/glucose_metal").iterdir())
     count = repliscan.run(studies, method="joint").summary["n_hits"]
-    advice = f"FDR of 0.05. Algorithm 2 is conservative: --method joint{proviso} finds {count} SNPs"
+    advice = f"Next: --method joint{proviso} finds {count} SNPs"
     assert advice in words(shown(repliscan.run(studies, **options)))
 
 
@@ -75,5 +108,25 @@ def test_help_is_grouped_by_purpose(command):
     text = CliRunner().invoke(app, [command, "--help"], terminal_width=80).output
     assert "\nThe job:\n" in text
     assert not re.search(r"<(list|str|int|float)", text)
-    if "--method" in text:
+    if "--method" in text and command != "run":
         assert all(f"{name} {method.summary}" in words(text) for name, method in METHODS.items())
+
+
+def test_runs_help_opens_with_examples_and_a_few_options_and_names_each_competitor_once():
+    text = CliRunner().invoke(app, ["run", "--help"], terminal_width=80).output
+    opening = "\n".join(text.splitlines()[:24])
+    assert opening.count("  repliscan run ") == 2
+    assert all(f"  {flag} " in opening for flag in ("--level", "--genes", "--out"))
+    (line,) = (line for line in text.splitlines() if "adafilter" in line)
+    assert all(name in line for name in ("maxp", "conjfdr", "two-stage"))
+    assert all(name in text for name in METHODS)
+
+
+def test_a_look_up_says_why_it_is_one_and_gives_its_verdicts(shown):
+    result = a_look_up()
+    text, counts = words(shown(result)), result.discoveries.verdict.value_counts()
+    assert "Follow-up design. The 40 shared SNPs were chosen for a small p in study1" in text
+    assert (
+        f"40 from study1: {counts.replicated} replicated, 2 opposite, {counts.absent} absent"
+        in text
+    )

@@ -14,6 +14,7 @@ from repliscan.charts.chart import Chart
 from repliscan.charts.clouds import rows_behind, thin
 from repliscan.output.report.listing import Listing
 from repliscan.output.report.render import render_report
+from tests.plots.support import a_look_up, with_a_weak_lead
 from tests.support import EAS, EUR, studies_with_signals
 
 MARKUP = "<img src=x onerror=alert(1)></script>"
@@ -32,7 +33,11 @@ addEventListener("load", () => {
   };
   const requests = performance.getEntriesByType("resource").length;
   const hidden = table.parentNode.scrollWidth - table.parentNode.clientWidth;
-  document.title = JSON.stringify({ errors, requests, hidden, up: sorted(), down: sorted() });
+  document.body.style.width = "368px";  // a phone's; Chromium's own window is never so narrow
+  const spilt = document.body.scrollWidth - document.body.clientWidth;
+  const scales = [...document.querySelectorAll("svg")].map((svg) => svg.getScreenCTM().a);
+  const [up, down, scale] = [sorted(), sorted(), Math.min(...scales)];
+  document.title = JSON.stringify({ errors, requests, hidden, spilt, scale, up, down });
 });
 </script>"""
 
@@ -52,7 +57,17 @@ def svg_of(html, name):
     return re.search(rf'<figure id="{name}">.*?(<svg.*?</svg>)', html, re.S)[1]
 
 
-EVERY = {"manhattan", "studies", "effects", "alpha", "shares", "densities", "marginals", "qq"}
+EVERY = {
+    "manhattan",
+    "expected",
+    "studies",
+    "effects",
+    "alpha",
+    "shares",
+    "densities",
+    "marginals",
+    "qq",
+}
 
 
 @pytest.mark.parametrize(
@@ -64,7 +79,7 @@ EVERY = {"manhattan", "studies", "effects", "alpha", "shares", "densities", "mar
         (2, [], {"method": "signed"}, {"densities"}),
         (2, [], {"alpha": 1e-60}, {"effects"}),
         (2, ["CHR", "BP"], {}, {"manhattan"}),
-        (2, ["BETA"], {"method": "maxp"}, {"effects", "shares", "densities"}),
+        (2, ["BETA"], {"method": "maxp"}, {"effects", "expected", "shares", "densities"}),
         (3, [], {"at_least": 2}, set()),
         (10, [], {}, set()),
     ],
@@ -79,6 +94,34 @@ def test_a_run_per_locus_speaks_of_loci():
     assert figures(html) == EVERY - {"densities"}
     assert "share of loci associated" in html
     assert "rejection boundary" not in html
+
+
+def test_a_look_up_opens_on_its_verdicts_and_has_no_diagnostics_of_chosen_snps():
+    result = a_look_up(names=[MARKUP, "lookup"])
+    html = render_report(result.tables, result.summary)
+    assert figures(html) == EVERY - {"shares", "densities", "marginals"}
+    assert html.index('id="discoveries"') < html.index('id="loci"')
+    assert html.count(">absent</td>") == (result.discoveries.verdict == "absent").sum() > 0
+    assert "lookup" not in svg_of(html, "qq")
+    assert "<li>Heller R" in html
+    assert not re.search("<img|self-check", html)
+
+
+def test_findings_come_before_paths_and_checks_and_the_methods_cite_their_sources():
+    html = page([EAS, EUR], level="region", names=["[joint]", "eur"])
+    marks = ['id="loci"', 'id="manhattan"', 'id="methods"', 'id="fit"', str(EAS)]
+    assert sorted(marks, key=html.index) == marks
+    methods = html[html.index('id="methods"') : html.index('id="fit"')]
+    assert re.findall(r"\[(\w+)\]", methods) == ["joint", "1", "2", "3"]
+    assert re.findall(r"<li>(\w+)", methods) == ["Simes", "Lei", "Heller"]
+    assert "--" not in methods
+
+
+def test_a_lead_with_a_large_p_is_marked_in_the_table():
+    result = with_a_weak_lead()
+    html = render_report(result.tables, result.summary)
+    assert re.findall(r"(rs\d+)\xa0†", html) == list(result.loci.lead_snp[result.loci.weak_lead])
+    assert "† The lead has p &gt; 0.05" in html
 
 
 def test_markup_shows_as_text(write):
@@ -149,7 +192,7 @@ def test_the_page_gives_the_checks_the_loci_that_pass_and_the_meta_analysis():
 
 def test_a_check_that_did_not_run_is_said_and_no_hits_list_the_nearest_misses():
     studies = [study.drop(columns=["BETA", "SE"]) for study in studies_with_signals()]
-    assert "Not run" in page(studies)
+    assert "self-check was not run" in page(studies)
     result = repliscan.run(studies, 1e-60)
     assert "Nearest misses" in render_report(result.tables, result.summary)
     (q,) = (
@@ -175,12 +218,14 @@ def in_browser(html, tmp_path):
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 @pytest.mark.parametrize("n", [4, 9])
-def test_no_study_is_out_of_sight_at_1280_pixels(n, tmp_path, write):
+def test_no_study_is_out_of_sight_at_1280_pixels_and_a_phone_keeps_text_legible(n, tmp_path, write):
     studies = [s.assign(SNP=s.SNP + "_" * 40, BP=s.BP + 10**8) for s in studies_with_signals(n)]
     names = [f"a_long_file_name_of_a_biobank_release_{j}" for j in range(n)]
     genes, known = write(f"1\t0\t9\t{'W' * 30}\n", "genes.bed"), write("rs1\n", "known.txt")
     html = page(studies, names=names, genes=genes, catalog=known, method="adafilter", meta=True)
-    assert in_browser(html, tmp_path)["hidden"] == 0
+    seen = in_browser(html, tmp_path)
+    assert (seen["hidden"], seen["spilt"]) == (0, 0)
+    assert seen["scale"] > 0.69
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")

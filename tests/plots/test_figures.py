@@ -12,6 +12,7 @@ import repliscan
 from repliscan import UsageError, plots
 from repliscan.plots.effect_pairs import slope_through_origin
 from repliscan.plots.page import p_text
+from tests.plots.support import a_look_up, with_a_weak_lead
 from tests.support import EAS, EUR, TESTDATA, studies_with_signals, study_from_z
 
 
@@ -208,6 +209,9 @@ def test_figures_leave_the_users_matplotlib_alone(result, tmp_path):
         (lambda result: plots.effects(result, studies=["eas"]), "two or more"),
         (lambda result: plots.regional(result, 0), "a rank from 1"),
         (lambda result: plots.regional(result, "APOE"), "no locus 'APOE'"),
+        (lambda result: plots.regional(result, "Z:1-9"), "on chromosome Z"),
+        (lambda result: plots.regional(result, "1:9-1"), "ends before"),
+        (lambda result: plots.regional(result, "1:1-9"), "No tested SNP lies in 1:1-9"),
         (lambda result: plots.regional(result, flank_kb=0), "above 0"),
         (lambda result: next(plots.figure_files(result, "eps")), "pdf, png, svg"),
     ],
@@ -215,3 +219,63 @@ def test_figures_leave_the_users_matplotlib_alone(result, tmp_path):
 def test_a_wrong_argument_is_explained(result, call, message):
     with pytest.raises(UsageError, match=message):
         call(result)
+
+
+def test_regional_takes_any_snp_gene_or_range(write):
+    genes = write("1\t9000000\t9100000\tQuiet1\n1\t100\t200\tFIRST\n", "genes.bed")
+    first, second = studies_with_signals()
+    found = repliscan.run([first, second[second.SNP != "rs1500"]], genes=genes)
+    assert "rs1200" not in set(found.hits.snp)
+    for wanted, span in {
+        "rs1200": (11.75, 12.25),
+        "rs1500": (14.75, 15.25),  # in one study alone
+        "QUIET1": (8.75, 9.35),
+        "chr1:13,000,000-13,400,000": (13, 13.4),
+        "1:13000000": (12.75, 13.25),
+    }.items():
+        assert plots.regional(found, wanted).axes[0].get_xlim() == pytest.approx(span, abs=1e-5)
+    assert points(plots.regional(found, "rs1200").axes[0], "lead")[0, 0] == 12
+    near = found.variants[found.variants.pos.between(13e6, 13.4e6)]
+    marked = points(plots.regional(found, "1:13000000-13400000").axes[0], "lead")[0, 0]
+    assert marked == near.pos[near.max_p.idxmin()] / 1e6
+
+
+@pytest.mark.parametrize("draw", ["miami", "regional", "forest", "effects", "qq", "discoveries"])
+def test_a_users_title_and_caption_get_room_of_their_own(result, draw):
+    figure = getattr(plots, draw)(result)
+    sizes = [axes.get_window_extent().size for axes in figure.axes]
+    before = figure.get_tightbbox()
+    title, caption = figure.suptitle("Trait X\nin two ancestries"), figure.supxlabel("Figure 1")
+    assert_apart([title, caption])
+    title.set_in_layout(False)
+    caption.set_in_layout(False)
+    rest = figure.get_tightbbox()
+    assert rest.size == pytest.approx(before.size, abs=0.01)
+    assert caption.get_window_extent().y1 < rest.y0 * figure.dpi
+    assert title.get_window_extent().y0 > rest.y1 * figure.dpi
+    assert np.allclose([axes.get_window_extent().size for axes in figure.axes], sizes)
+
+
+def test_a_lead_with_a_large_p_is_marked():
+    found = with_a_weak_lead()
+    (weak,) = found.loci.lead_snp[found.loci.weak_lead]
+    assert list(found.loci.weak_lead) == list(found.loci.max_p > 0.05)
+    for figure in (
+        plots.miami(found, labels=99),
+        plots.forest(found, top=99),
+        plots.regional(found, weak),
+    ):
+        assert [text for text in words(figure) if text.endswith("†")] == [f"{weak} †"]
+        assert any("† p > 0.05 in a study" in text for text in words(figure))
+
+
+def test_discoveries_are_drawn_by_verdict_with_the_discoverys_effect_positive():
+    found = a_look_up()
+    (axes,) = plots.discoveries(found).axes
+    for verdict in ("replicated", "absent", "opposite"):
+        rows = found.discoveries[found.discoveries.verdict == verdict]
+        turned = rows[["beta_expected", "beta_replication"]].mul(np.sign(rows.beta), axis=0)
+        assert len(rows) > 0
+        assert points(axes, verdict) == pytest.approx(turned.to_numpy())
+        assert f"{verdict} ({len(rows)})" in words(axes.figure)
+    assert [axes.get_title("left") for axes in plots.qq(found).axes] == ["study1"]

@@ -31,11 +31,11 @@ def test_users_text_stays_text_and_makes_safe_names(write):
     result = repliscan.run(studies, 1e-4, names=["_$\\y^$", "<a>&"], genes=genes)
     texts = svg_texts(result)
     assert list(texts) == [
-        f"{n}.svg" for n in ("miami", "qq", "forest", "effects", "regional_01_x_b")
+        f"{n}.svg" for n in ("miami", "qq", "forest", "effects", "discoveries", "regional_01_x_b")
     ]
     for name, written in texts.items():
         assert any("_$\\y^$" in text for text in written)
-        assert (odd in written) == (name not in ("qq.svg", "effects.svg"))
+        assert (odd in written) == (name not in ("qq.svg", "effects.svg", "discoveries.svg"))
     assert "$\\x{$" in texts["miami.svg"]
 
 
@@ -43,7 +43,15 @@ def test_users_text_stays_text_and_makes_safe_names(write):
     ("dropped", "alpha", "empty"),
     [
         ([], 1e-90, {"forest": "No hits", "effects": "No hits"}),
-        (["BETA", "SE"], 1e-4, {"forest": "aligned effect", "effects": "aligned effect"}),
+        (
+            ["BETA", "SE"],
+            1e-4,
+            {
+                "forest": "aligned effect",
+                "effects": "aligned effect",
+                "discoveries": "expected effect",
+            },
+        ),
         (["CHR", "BP"], 1e-4, {"miami": "no positions"}),
     ],
 )

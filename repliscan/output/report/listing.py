@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from repliscan.charts.chart import shortened
-from repliscan.findings.tables import Tables
+from repliscan.findings.tables import Tables, gene_of
+from repliscan.sumstats.pvalues import p_text
 from repliscan.sumstats.study import Study
-from repliscan.wording import prose
 
-_MOST_ROWS, _MOST_ESTIMATES = 1000, 6000  # keep the page small at any size
+MOST_ROWS, _MOST_ESTIMATES = 1000, 6000  # keep the page small at any size
 _MISSES = 10
 _MOST_SIDE_BY_SIDE = 5  # more studies than fit the page's width share one cell, and wrap
 
@@ -36,48 +36,82 @@ class Listing:
     shown: int
     columns: list[Column]
     folded: list[Column]  # the studies, when they are too many for a column each
+    has_weak_lead: bool = False
+
+    def has(self, heading: str) -> bool:
+        return any(column.heading.text == heading for column in self.columns)
 
     @classmethod
     def of(cls, tables: Tables) -> "Listing":
         findings, joined = tables.findings, tables.findings.joined
-        table = tables.loci if joined.coordinates else tables.hits
+        table = tables.leads
         if not len(findings.hit_units):
             table = tables.nearest_misses(_MISSES)
-        rows = table.slice(0, min(_MOST_ROWS, _MOST_ESTIMATES // len(joined.studies))).to_pylist()
+        rows = table.slice(0, min(MOST_ROWS, _MOST_ESTIMATES // len(joined.studies))).to_pylist()
         repeats_locus_q = findings.settings.level == "locus" and len(findings.hit_units) > 0
-        wanted = _columns(not repeats_locus_q, findings.fit.alpha)
-        columns = [Column(head, style, list(map(cell, rows))) for head, style, cell in wanted]
-        columns = [column for column in columns if any(cell.text for cell in column.cells)]
+        columns = filled_columns(rows, _columns(not repeats_locus_q, findings.fit.alpha))
         studies = [_study(study, rows) for study in joined.studies]
         if "p_het" in table.column_names:
             studies.append(_meta(rows))
+        has_weak_lead = any(row.get("weak_lead") for row in rows)
         if len(studies) > _MOST_SIDE_BY_SIDE:
-            return cls(table.num_rows, len(rows), columns, studies)
-        return cls(table.num_rows, len(rows), columns + studies, [])
+            return cls(table.num_rows, len(rows), columns, studies, has_weak_lead)
+        return cls(table.num_rows, len(rows), columns + studies, [], has_weak_lead)
 
 
-def _words(row: Row, column: str) -> str:
+Layout = list[tuple[Cell, str, Callable[[Row], Cell]]]  # headings, CSS classes, and cell makers
+
+
+def filled_columns(rows: list[Row], layout: Layout) -> list[Column]:
+    """A column with no text is left out, and so is the heading of an empty second line."""
+    columns = []
+    for heading, style, make_cell in layout:
+        cells = list(map(make_cell, rows))
+        if not any(cell.below for cell in cells):
+            heading = Cell(heading.text)
+        if any(cell.text for cell in cells):
+            columns.append(Column(heading, style, cells))
+    return columns
+
+
+def effect_text(beta: float | None, se: float | None = None) -> str:
+    if beta is None:
+        return ""
+    return (f"{beta:.3g}" if se is None else f"{beta:.3g} ({se:.2g})").replace("-", "−")
+
+
+def words(row: Row, column: str) -> str:
     return shortened(row.get(column) or "", 60)
 
 
-def _alleles(row: Row) -> Cell:
+def alleles_cell(row: Row) -> Cell:
     pair = row["effect_allele"], row["other_allele"]
     return Cell("/".join(shortened(allele or "?", 9) for allele in pair) if any(pair) else "")
 
 
-def _gene(row: Row) -> Cell:
-    gap = row["gene_distance"]
-    away = "" if not gap else f"{gap / 1000:,.0f} kb away" if gap >= 1000 else f"{gap} bp away"
-    return Cell(_words(row, "nearest_gene"), away)
+def _lead(row: Row) -> Cell:
+    mark = "\N{NO-BREAK SPACE}†" if row.get("weak_lead") else ""
+    return Cell(words(row, "lead_snp") + mark)
+
+
+def gene_cell(row: Row) -> Cell:
+    """The distance is known for the nearest gene of any kind, which may be another."""
+    name, nearest, gap = gene_of(row), words(row, "nearest_gene"), row["gene_distance"]
+    below = ""
+    if name != row["nearest_gene"]:
+        below = f"nearest: {nearest}"
+    elif gap:
+        below = f"{gap / 1000:,.0f} kb away" if gap >= 1000 else f"{gap} bp away"
+    return Cell(shortened(name or "", 60), below)
 
 
 def _count(row: Row) -> Cell:
     return Cell(f"{row['n_hits']:,}", value=row["n_hits"]) if "n_hits" in row else Cell("")
 
 
-def _chances(first: str, second: str = "", passes_at: float = -1) -> Callable[[Row], Cell]:
+def chances(first: str, second: str = "", passes_at: float = -1) -> Callable[[Row], Cell]:
     def cell(row: Row) -> Cell:
-        above, below = ("" if row.get(c) is None else prose.p_text(row[c]) for c in (first, second))
+        above, below = ("" if row.get(c) is None else p_text(row[c]) for c in (first, second))
         mark = "\N{NO-BREAK SPACE}✓" if above and row[first] <= passes_at else ""
         return Cell(above + mark, below, row.get(first))
 
@@ -88,22 +122,21 @@ def _signs(row: Row) -> Cell:
     return Cell(row["direction"] if row["direction"].strip("?") else "")
 
 
-def _columns(show_snp_q: bool, alpha: float) -> list[tuple[Cell, str, Callable[[Row], Cell]]]:
-    """Headings, CSS classes, and how to make a cell. A column with no text is left out."""
-    snp_q = [
+def _columns(show_snp_q: bool, alpha: float) -> Layout:
+    snp_q: Layout = [
         (Cell("Hits"), "", _count),
-        (Cell("q", "Lfdr"), "", _chances("qvalue", "lfdr")),
+        (Cell("q", "Lfdr"), "", chances("qvalue", "lfdr")),
     ]
     return [
-        (Cell("Locus"), "span", lambda row: Cell(_words(row, "locus"), _words(row, "cytoband"))),
-        (Cell("Lead SNP"), "name", lambda row: Cell(_words(row, "lead_snp"))),
-        (Cell("SNP"), "name", lambda row: Cell(_words(row, "snp"))),
-        (Cell("Alleles", "effect, other"), "alleles", _alleles),
-        (Cell("Gene"), "name", _gene),
+        (Cell("Locus"), "span", lambda row: Cell(words(row, "locus"), words(row, "cytoband"))),
+        (Cell("Lead SNP"), "name", _lead),
+        (Cell("SNP"), "name", lambda row: Cell(words(row, "snp"))),
+        (Cell("Alleles"), "alleles", alleles_cell),
+        (Cell("Gene"), "name", gene_cell),
         (Cell("Known"), "words", lambda row: Cell((row["known"] or "").replace("_", " "))),
         *(snp_q if show_snp_q else []),
-        (Cell("Locus q", "Lfdr"), "", _chances("locus_qvalue", "locus_lfdr", alpha)),
-        (Cell("Distinct"), "", _chances("pp_distinct")),
+        (Cell("Locus q", "Lfdr"), "", chances("locus_qvalue", "locus_lfdr", alpha)),
+        (Cell("Distinct"), "", chances("pp_distinct")),
         (Cell("Signs"), "signs", _signs),
     ]
 
@@ -111,19 +144,18 @@ def _columns(show_snp_q: bool, alpha: float) -> list[tuple[Cell, str, Callable[[
 def _estimate(row: Row, name: str, remark: str = "") -> Cell:
     """The p-value, over the effect."""
     log, beta, se, z = (row.get(f"{what}_{name}") for what in ("neglog10p", "beta", "se", "z"))
-    if beta is not None:
-        effect = f"{beta:.3g}" + ("" if se is None else f" ({se:.2g})")
-    else:
-        effect = "" if z is None else f"z\N{NO-BREAK SPACE}{z:.3g}"
-    below = f"{effect.replace('-', '−')} {remark}".strip()
-    return Cell(prose.p_text(row[f"p_{name}"], log), below, -round(log or 0, 4))
+    effect = effect_text(beta, se)
+    if beta is None and z is not None:
+        effect = f"z\N{NO-BREAK SPACE}{effect_text(z)}"
+    below = f"{effect} {remark}".strip()
+    return Cell(p_text(row[f"p_{name}"], log), below, -round(log or 0, 4))
 
 
 def _study(study: Study, rows: list[Row]) -> Column:
     cells, source = [_estimate(row, study.name) for row in rows], study.provenance
-    measure = (
-        "z" if source.effect_is_z else "log OR (SE)" if source.effect_is_log_ratio else "β (SE)"
-    )
+    measure = "log OR (SE)" if source.effect_is_log_ratio else "β (SE)"
+    if source.effect_is_z:
+        measure = "z"
     below = f"p, {measure}" if any(cell.below for cell in cells) else "p"
     return Column(Cell(study.name, below), "study", cells)
 

@@ -9,6 +9,7 @@ from repliscan.charts.chart import (
     DASHED,
     GREY,
     PALE,
+    SKY,
     VERMILION,
     Chart,
     Key,
@@ -16,18 +17,19 @@ from repliscan.charts.chart import (
     shortened,
 )
 from repliscan.charts.clouds import quantiles
-from repliscan.charts.shown import MOST_STUDIES
+from repliscan.charts.shown import MOST_STUDIES, whole_studies
 from repliscan.findings.finished import Findings
 from repliscan.output.report.result_figures import WIDTH
 from repliscan.stats.paper.mixture import Mixture
+from repliscan.stats.signed.model import Classes
 from repliscan.wording import prose
 
 _HISTOGRAM_SAMPLE = 1_000_000  # its error is under a pixel
 _BIN_EDGES = np.arange(21) / 20
 
 
-def shares(findings: Findings) -> str | None:
-    bars = prose.proportions(findings)
+def shares(findings: Findings, n_tested: int) -> str | None:
+    bars = _proportions(findings)
     if findings.settings.is_algorithm_2:
         names, models = findings.joined.names, list(findings.fit.models.items())
         bars += [
@@ -36,14 +38,15 @@ def shares(findings: Findings) -> str | None:
         ]
     if not bars:
         return None
-    low = max(min(1e-3, *(value / 2 for _, value in bars)), 1e-7)
-    rows = [(-k, shortened(label, 38)) for k, (label, _) in enumerate(bars)]
+    rows = [(-k, shortened(label, 34)) for k, (label, _) in enumerate(bars)]
     y = Axis("", 0.4 - len(bars), 0.6, marks=rows)
-    x = Axis("Share of those tested (log scale)", low, 4, "log")
-    panel = Chart(x, y, size=(640, 60 + 22 * len(bars)), left=260)
+    x = Axis("Share of those tested (%)", 0, 100)
+    panel = Chart(x, y, size=(520, 60 + 22 * len(bars)), left=225)
     for k, (_, value) in enumerate(bars):
-        panel.box((low, value), (-k - 0.35, -k + 0.35), BLUE)
-        panel.label(value, -k, prose.share(value), 5, 4, "start")
+        panel.box((0, 100 * value), (-k - 0.35, -k + 0.35), SKY)
+        is_long = value > 0.6  # its label then stands inside it
+        offset, anchor = (-5, "end") if is_long else (5, "start")
+        panel.label(100 * value, -k, prose.share(value, n_tested), offset, 4, anchor)
     return figure([panel], "Estimated shares of the states")
 
 
@@ -61,7 +64,9 @@ def densities(findings: Findings) -> str | None:
     return figure(panels, "Non-null densities", legend=legend)
 
 
-def marginals(findings: Findings) -> str:
+def marginals(findings: Findings) -> str | None:
+    if findings.settings.follow_up:
+        return None
     panels = []
     for j, name in _named(findings):
         p = findings.p[:: len(findings.p) // _HISTOGRAM_SAMPLE + 1, j].copy()
@@ -80,8 +85,13 @@ def marginals(findings: Findings) -> str:
     return figure(panels, "P-value histograms", legend=legend)
 
 
-def qq(findings: Findings) -> str:
-    studies, panels = findings.joined.studies[:MOST_STUDIES], []
+def qq(findings: Findings) -> str | None:
+    studies, panels = (
+        [findings.joined.studies[j] for j in whole_studies(findings)[:MOST_STUDIES]],
+        [],
+    )
+    if not studies:
+        return None
     points = [quantiles(study) for study in studies]
     x = Axis("Expected −log₁₀ p", 0, max(expected[0] for expected, _ in points) * 1.05)
     y = Axis.neglog10("Observed −log₁₀ p", max(x.high, *(observed[0] for _, observed in points)))
@@ -114,3 +124,49 @@ def _marginal(model: Mixture, place: int) -> Floats:
     non_null = model.xi.sum(axis=0) @ model.states.bits[:, place]
     cdf = [model.grid.cdf(model.densities[place], edge) for edge in _BIN_EDGES]
     return np.asarray(1 - non_null + non_null * np.diff(cdf) / np.diff(_BIN_EDGES))
+
+
+def _proportions(findings: Findings) -> list[tuple[str, float]]:
+    """ξ̂, or Algorithm 2's π̂, as (where a unit is associated, share)."""
+    names, fit = findings.joined.names, findings.fit
+    if "pi" in fit.details:
+        places = ["in all", *(f"in all but {name}" for name in names), "missing from two or more"]
+        return list(zip(places, fit.details["pi"], strict=True))
+    if fit.classes:
+        return _signed_proportions(fit.classes, names)
+    if not fit.models:
+        return []
+    (model,) = fit.models.values()
+    n, sizes = len(names), model.states.sizes
+    xi = model.xi.sum(axis=0)
+    if n == 2:
+        parts = [
+            ("in neither", xi[0]),
+            (f"in {names[0]} only", xi[2]),
+            (f"in {names[1]} only", xi[1]),
+        ]
+    else:
+        totals = np.bincount(sizes, xi)
+        parts = [(f"in {k or 'none'}", totals[k]) for k in range(n)]
+    everywhere = "in both" if n == 2 else f"in all {n}"
+    if not model.states.directional:
+        return [*parts, (everywhere, xi[-1])]
+    same, mixed = model.xi[:, -1]
+    return [*parts, (f"{everywhere}, same sign", same), (f"{everywhere}, opposite signs", mixed)]
+
+
+def _signed_proportions(classes: Classes, names: list[str]) -> list[tuple[str, float]]:
+    n, distinct = len(names), np.isnan(classes.means[:, 0])
+    has_signal = (classes.means != 0) & ~distinct[:, None]
+    count, mixed = np.where(distinct, -1, has_signal.sum(axis=1)), (classes.means < 0).any(axis=1)
+    places = {f"in {k or 'none'}": count == k for k in range(n)}
+    if n == 2:
+        places = {"in neither": count == 0} | {
+            f"in {name} only": (count == 1) & has_signal[:, j] for j, name in enumerate(names)
+        }
+    everywhere = "in both" if n == 2 else f"in all {n}"
+    places[f"{everywhere}, same sign"] = (count == n) & ~mixed
+    places[f"{everywhere}, opposite signs"] = (count == n) & mixed
+    if distinct.any():
+        places[f"{everywhere}, by distinct signals"] = distinct
+    return [(place, float(classes.weights[members].sum())) for place, members in places.items()]

@@ -2,18 +2,17 @@
 
 from typing import Any
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from repliscan.charts.shown import MOST_STUDIES
+from repliscan.charts.shown import MOST_STUDIES, whole_studies
 from repliscan.findings.tables import Tables
 from repliscan.output.report import model_figures, result_figures
 from repliscan.output.report.listing import Listing
-from repliscan.stats.signed.background import correlation_of
+from repliscan.output.report.look_up_tables import discovery_listing, pair_listing
 from repliscan.version import GENERATOR_MARK
-from repliscan.wording import analysis, prose
-from repliscan.wording.analysis import methods_paragraph
+from repliscan.wording import analysis, fates, prose
+from repliscan.wording.paragraph import methods_paragraph
 from repliscan.wording.prose import Summary
 
 
@@ -21,10 +20,11 @@ def render_report(tables: Tables, summary: dict[str, Any]) -> str:
     findings = tables.findings
     figures = {
         "manhattan": result_figures.manhattan(tables),
+        "expected": result_figures.discoveries(tables),
         "studies": result_figures.study_against_study(findings),
         "effects": result_figures.effects(tables),
         "alpha": result_figures.hits_against_alpha(findings),
-        "shares": model_figures.shares(findings),
+        "shares": model_figures.shares(findings, summary["n_tested"]),
         "densities": model_figures.densities(findings),
         "marginals": model_figures.marginals(findings),
         "qq": model_figures.qq(findings),
@@ -41,11 +41,15 @@ def render_report(tables: Tables, summary: dict[str, Any]) -> str:
         summary=summary,
         prose=prose,
         figures={name: svg and Markup(svg) for name, svg in figures.items()},  # escaped when drawn
+        analysis=analysis,
         methods=methods_paragraph(summary, findings),
-        advice=prose.joint_advice(summary, findings.settings),
-        checks=analysis.checks(summary),
+        next_step=analysis.next_step(findings, summary),
         background=background_rows(summary),
         listing=Listing.of(tables),
+        pairs=pair_listing(summary),
+        discoveries=discovery_listing(tables),
+        fates=fates,
+        whole=whole_studies(findings),
         most_studies=MOST_STUDIES,
     )
 
@@ -54,7 +58,5 @@ def background_rows(summary: Summary) -> list[list[str]]:
     """Variances on the diagonal, and correlations below it."""
     if not (background := summary["background"]) or background["source"] == "independent":
         return []
-    covariance = np.array(background["covariance"])[:MOST_STUDIES, :MOST_STUDIES]
-    shown = correlation_of(covariance)
-    np.fill_diagonal(shown, np.diag(covariance))
+    shown = analysis.background_matrix(background)[0][:MOST_STUDIES]
     return [[f"{round(v, 2) + 0:.2f}" for v in row[: j + 1]] for j, row in enumerate(shown)]

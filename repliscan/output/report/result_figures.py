@@ -20,6 +20,7 @@ from repliscan.charts.chart import (
 )
 from repliscan.charts.clouds import SIGNIFICANCE, GenomeView, signal_label, thin
 from repliscan.charts.shown import locus_label, study_pairs
+from repliscan.charts.verdict_points import verdict_panels
 from repliscan.findings.finished import Findings
 from repliscan.findings.tables import Tables
 from repliscan.wording import prose
@@ -74,8 +75,8 @@ def study_against_study(findings: Findings) -> str:
                 np.r_[np.repeat(across, 2), x.high], np.r_[y.high, np.repeat(up, 2)], INK, width=1.3
             )
         panels.append(panel)
-    legend = [_HIT, Key("other", PALE)]
-    if findings.settings.level != "locus":
+    legend = [_HIT, Key("other", PALE)] if len(findings.hit_units) else []
+    if legend and findings.settings.level != "locus":
         legend.append(Key("rejection boundary", INK, ""))
     return figure(panels, "Study against study", legend=legend)
 
@@ -96,6 +97,24 @@ def effects(tables: Tables) -> str | None:
         panels.append(panel)
     legend = [Key("Identity", INK, DASHED)]
     return figure(panels, "Aligned effects", legend=legend) if panels else None
+
+
+def discoveries(tables: Tables) -> str | None:
+    panels, legend, points = [], {}, verdict_panels(tables)
+    for pair in points:
+        x = Axis(f"Expected {pair.measure}, from {shortened(pair.discovery, 30)}", *pair.x_range)
+        y = Axis(f"Observed {pair.measure} in {shortened(pair.replication, 30)}", *pair.y_range)
+        panel = Chart(x, y, size=(520, 420) if len(points) <= 2 else (WIDTH // 3, 370), left=66)
+        panel.line(pair.x_range, [0, 0], PALE, width=1)
+        panel.line(pair.x_range, pair.x_range, INK, DASHED, 0.8)
+        for layer, margins in zip(pair.layers, pair.margins, strict=False):
+            panel.intervals(layer.x, layer.y - margins, layer.y + margins, layer.colour)
+        for layer in pair.layers:
+            panel.points(layer.x, layer.y, layer.colour, 7 if pair.margins else 3.5)
+            legend[layer.label] = Key(layer.label, layer.colour)
+        panels.append(panel)
+    keys = [*legend.values(), Key("as expected", INK, DASHED)]
+    return figure(panels, "Observed against expected effects", legend=keys) if panels else None
 
 
 def hits_against_alpha(findings: Findings) -> str:

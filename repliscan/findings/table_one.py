@@ -1,0 +1,64 @@
+"""A narrow table of the loci, rounded for print: a paper's Table 1."""
+
+from typing import Any
+
+import pyarrow as pa
+
+from repliscan.findings.tables import Tables, gene_of
+from repliscan.sumstats.pvalues import p_text
+
+_MOST_SIDE_BY_SIDE = 4  # more studies are summed up by their signs and their largest p
+
+Row = dict[str, Any]
+
+
+def table_one(tables: Tables) -> pa.Table:
+    """Strongest first. A column that no row fills is left out."""
+    rows, names = tables.leads.to_pylist(), tables.findings.joined.names
+    settings, present = tables.findings.settings, tables.leads.column_names
+
+    def copied(column: str) -> list[Any]:
+        return [row.get(column) for row in rows]
+
+    columns = {
+        "lead_snp": copied("lead_snp" if "lead_snp" in present else "snp"),
+        "chrom": copied("chrom"),
+        "pos": copied("pos"),
+        "gene": [gene_of(row) for row in rows],
+        "effect_allele": copied("effect_allele"),
+        "other_allele": copied("other_allele"),
+    }
+    for frequency in [f"frequency_{name}" for name in names if f"frequency_{name}" in present][:1]:
+        columns[frequency] = _rounded(rows, frequency)
+    if len(names) <= _MOST_SIDE_BY_SIDE:
+        for name in names:
+            columns |= _estimates(rows, name)
+    else:
+        columns |= {"direction": copied("direction"), "max_p": _chances(rows, "max_p")}
+    if tables.meta:
+        columns |= _estimates(rows, "meta")
+    is_per_locus = settings.level != "region" and set(copied("locus_qvalue")) - {None}
+    q = "locus_qvalue" if is_per_locus else "qvalue"
+    columns |= {q: _chances(rows, q), "known": copied("known")}
+    columns["note"] = ["p > 0.05 in a study" if row.get("weak_lead") else None for row in rows]
+    filled = {name: cells for name, cells in columns.items() if set(cells) != {None}}
+    return pa.table(filled)
+
+
+def _estimates(rows: list[Row], name: str) -> dict[str, list[Any]]:
+    columns = {f"{what}_{name}": _rounded(rows, f"{what}_{name}") for what in ("beta", "se")}
+    if not any(columns[f"beta_{name}"]):
+        columns[f"z_{name}"] = _rounded(rows, f"z_{name}")
+    return columns | {f"p_{name}": _chances(rows, f"p_{name}")}
+
+
+def _rounded(rows: list[Row], column: str) -> list[float | None]:
+    return [None if row.get(column) is None else float(f"{row[column]:.3g}") for row in rows]
+
+
+def _chances(rows: list[Row], column: str) -> list[str | None]:
+    """As text, which also holds a p-value too small for a double."""
+    return [
+        None if row.get(column) is None else p_text(row[column], row.get(f"neglog10{column}"))
+        for row in rows
+    ]

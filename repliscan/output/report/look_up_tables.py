@@ -1,0 +1,106 @@
+"""The report's two tables of discoveries: by pair of studies, and lead by lead."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from repliscan.charts.shown import floats
+from repliscan.findings.tables import Tables
+from repliscan.output.report import listing
+from repliscan.output.report.listing import Cell, Layout, Listing, Row, effect_text, words
+from repliscan.stats.followup.verdicts import VERDICTS
+from repliscan.sumstats.pvalues import p_text
+from repliscan.wording import fates
+from repliscan.wording.prose import Summary
+
+
+def pair_listing(summary: Summary) -> Listing:
+    rows = fates.pairs_with_leads(summary)
+    occurring = [verdict for verdict in VERDICTS if any(row[verdict] for row in rows)]
+    layout: Layout = [
+        *_STUDIES,
+        (Cell("Leads"), "", _count("n_leads")),
+        *((Cell(verdict.capitalize()), "", _count(verdict)) for verdict in occurring),
+        (Cell("p < 0.05", "expected"), "", _observed),
+        (Cell("Same sign", "sign test p"), "", _same_sign),
+        (Cell("Effect ratio", "SE"), "", _ratio),
+    ]
+    return Listing(len(rows), len(rows), listing.filled_columns(rows, layout), [])
+
+
+def discovery_listing(tables: Tables) -> Listing:
+    """The strongest first."""
+    table = tables.discoveries
+    order = np.argsort(-floats(table, "neglog10p"), kind="stable")[: listing.MOST_ROWS]
+    rows = table.take(order).to_pylist()
+    has_one_pair = len({(row["discovery"], row["replication"]) for row in rows}) == 1
+    layout: Layout = [
+        (Cell("Lead SNP"), "name", _lead),
+        (Cell("Gene"), "name", listing.gene_cell),
+        (Cell("Alleles"), "alleles", listing.alleles_cell),
+        (Cell("Verdict"), "words", _verdict),
+        *([] if has_one_pair else _STUDIES),
+        (Cell("Discovery p", "β (SE)"), "study", _estimate("")),
+        (Cell("Look-up p", "β (SE)"), "study", _estimate("_replication")),
+        (Cell("Expected β"), "", lambda row: Cell(effect_text(row["beta_expected"]))),
+        (Cell("r-value"), "", listing.chances("rvalue")),
+        (Cell("Power", "N needed"), "", _power),
+    ]
+    return Listing(table.num_rows, len(rows), listing.filled_columns(rows, layout), [])
+
+
+_STUDIES: Layout = [
+    (Cell("Found in"), "name", lambda row: Cell(words(row, "discovery"))),
+    (Cell("Looked up in"), "name", lambda row: Cell(words(row, "replication"))),
+]
+
+
+def _count(key: str) -> Callable[[Row], Cell]:
+    return lambda row: Cell(f"{row[key]:,}", value=row[key])
+
+
+def _observed(pair: Row) -> Cell:
+    expected = "" if pair["expected"] is None else fates.expected_count(pair)
+    return Cell(f"{pair['observed']:,}", expected, pair["observed"])
+
+
+def _same_sign(pair: Row) -> Cell:
+    if pair["same_sign"] is None:
+        return Cell("")
+    p = p_text(pair["p_sign_test"]) if pair["p_sign_test"] else "< 1e-300"
+    return Cell(f"{pair['same_sign']:,} of {pair['n_signed']:,}", p)
+
+
+def _ratio(pair: Row) -> Cell:
+    if (ratio := pair["effect_ratio"]) is None:
+        return Cell("")
+    return Cell(f"{ratio:.2f}".replace("-", "−"), f"{pair['effect_ratio_se']:.2f}", ratio)
+
+
+def _lead(row: Row) -> Cell:
+    return Cell(words(row, "snp"), f"{words(row, 'chrom')}:{row['pos']}" if row["pos"] else "")
+
+
+def _verdict(row: Row) -> Cell:
+    below = ""
+    if row["nearby_snp"]:
+        below = f"at {words(row, 'nearby_snp')}"
+    elif row["proxy"]:
+        below = f"by proxy {words(row, 'proxy')}, r² {row['r2_proxy']:.2f}"
+    return Cell(row["verdict"], below)
+
+
+def _estimate(suffix: str) -> Callable[[Row], Cell]:
+    def cell(row: Row) -> Cell:
+        p, log, beta, se = (row[name + suffix] for name in ("p", "neglog10p", "beta", "se"))
+        return Cell("") if p is None else Cell(p_text(p, log), effect_text(beta, se), -log)
+
+    return cell
+
+
+def _power(row: Row) -> Cell:
+    if (power := row["power"]) is None:
+        return Cell("")
+    n = row["n_needed"]
+    needed = "" if n is None else f"{float(f'{n:.2g}'):,.0f}"
+    return Cell("> 99%" if power > 0.99 else f"{power:.0%}", needed, power)

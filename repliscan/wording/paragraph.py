@@ -1,0 +1,214 @@
+"""The methods paragraph, as a paper would have it, with numbered references."""
+
+import re
+
+import numpy as np
+
+from repliscan.findings.finished import Findings
+from repliscan.stats.followup.rvalues import NULL_IN_BOTH
+from repliscan.stats.followup.verdicts import ENOUGH_POWER
+from repliscan.stats.settings import METHODS
+from repliscan.wording import fates
+from repliscan.wording.analysis import background_figures
+from repliscan.wording.prose import Summary, claim, counted, listed, unit
+
+_LEI = (
+    "Lei H, Li Y, Cao H. A robust and powerful method for assessing replicability of high "
+    "dimensional data. arXiv:2310.09701."
+)
+# By method, and then by what else is cited.
+_REFERENCES = {
+    "pairwise": _LEI,
+    "joint": _LEI,
+    "follow-up": "Heller R, Bogomolov M, Benjamini Y. Proc Natl Acad Sci USA 111, 16262 (2014).",
+    "maxp": "Benjamini Y, Heller R, Yekutieli D. Philos Trans R Soc A 367, 4255 (2009).",
+    "bh": "Benjamini Y, Hochberg Y. J R Stat Soc B 57, 289 (1995).",
+    "jump": "Lyu P, Li Y, Wen X, Cao H. Bioinformatics 39, btad366 (2023).",
+    "adafilter": "Wang J, Gui L, Su WJ, Sabatti C, Owen AB. Ann Stat 50, 1890 (2022).",
+    "radjust": "Bogomolov M, Heller R. Biometrika 105, 505 (2018).",
+    "marr": "Philtron D, Lyu Y, Li Q, Ghosh D. J Am Stat Assoc 113, 1028 (2018).",
+    "idr": "Li Q, Brown JB, Huang H, Bickel PJ. Ann Appl Stat 5, 1752 (2011).",
+    "conjfdr": "Andreassen OA, et al. PLoS Genet 9, e1003455 (2013).",
+    "simes": "Simes RJ. Biometrika 73, 751 (1986).",
+    "ld_scores": "Bulik-Sullivan BK, et al. Nat Genet 47, 291 (2015).",
+}
+_CITATION = re.compile("\0(.+?)\0")  # a key of those, between marks that no study's name holds
+_SIGNED = "a normal mixture model of the aligned z-scores, fitted by expectation-maximisation"
+_R_VALUES = f"taking l₀₀ = {NULL_IN_BOTH} and c₂ = 0.5"
+_BACKGROUNDS = {
+    "auto": "estimated from SNPs with |z| < 2",
+    "file": "supplied",
+    "ld_scores": "estimated by LD score regression \0ld_scores\0",
+}
+
+
+def methods_paragraph(summary: Summary, findings: Findings) -> tuple[str, list[str]]:
+    """The text, and its references in the order in which it cites them."""
+    steps = [
+        _joining(summary),
+        _cutting(summary),
+        _test(summary, findings),
+        _outcome(summary),
+        _checking(summary),
+        _looking_up(summary),
+        _pooling(summary),
+    ]
+    text = " ".join(filter(None, steps))
+    cited = list(dict.fromkeys(_CITATION.findall(text)))
+    text = _CITATION.sub(lambda found: f"[{cited.index(found[1]) + 1}]", text)
+    return text, [_REFERENCES[key] for key in cited]
+
+
+def _joining(summary: Summary) -> str:
+    names = listed([study["name"] for study in summary["studies"]])
+    key = "variant ID" if summary["match"] == "id" else "position"
+    return (
+        f"Replication was assessed with repliscan {summary['version']}. Summary statistics from "
+        f"{names} were matched by {key} and, where given, by alleles, which left "
+        f"{counted(summary['n_shared'], 'SNP')}."
+    )
+
+
+def _cutting(summary: Summary) -> str | None:
+    if summary["level"] == "region":
+        return (
+            f"Each study's p-values were combined by Simes' method \0simes\0 within "
+            f"{counted(summary['n_tested'], 'region')}."
+        )
+    if not summary["coordinates"]:
+        return None
+    text = "Loci were predefined regions"
+    if summary["loci_from"] != "regions":
+        text = (
+            "The genome was divided into loci midway between peaks of association, defined as "
+            f"maxima of the summed squared z-scores within {summary['window_kb'] / 2:g} kb"
+        )
+    if r2 := summary["clump_r2"]:
+        text += f", and loci whose lead SNPs had r² > {r2:g} in a reference panel were merged"
+    return text + "."
+
+
+def _test(summary: Summary, findings: Findings) -> str:
+    method, opening = summary["method"], f"Association in {claim(summary)} was tested"
+    if summary["same_direction"]:
+        opening = f"Association in {claim(summary)}, was tested"
+    if summary["level"] == "locus":
+        return (
+            f"Each locus was tested for a single signal shared by {claim(summary)}, against no "
+            "signal, a signal in fewer studies, and distinct signals, by averaging over its SNPs "
+            f"the likelihood under {_SIGNED}. {_background(summary)}"
+        )
+    if method == "signed":
+        return f"{opening} under {_SIGNED}. {_background(summary)}"
+    if method == "follow-up":
+        text = f"{opening} with r-values \0follow-up\0, {_R_VALUES}. {_selection(summary)}"
+        return f"{text} {_background(summary)}" if summary["background"] else text
+    if method == "two-stage":
+        return (
+            f"{opening} in two stages: lead SNPs with p ≤ 5 × 10⁻⁸ in the first study were tested "
+            "in each other study with a Bonferroni correction."
+        )
+    if findings.fit.models:
+        return f"{opening} by {_mixture(summary)}"
+    pruned = ", averaged over random LD prunings" if summary["fit"].get("pruned") else ""
+    return f"{opening} with {summary['method_title']} \0{method}\0{pruned}."
+
+
+def _selection(summary: Summary) -> str:
+    chooser = (summary["follow_up"] or {}).get("discovery") or summary["studies"][0]["name"]
+    return (
+        f"These allow for the selection of {counted(summary['fit']['k'], 'SNP')} for "
+        f"follow-up on their p-values in {chooser}, out of {summary['fit']['m']:,} tests."
+    )
+
+
+def _mixture(summary: Summary) -> str:
+    fit = summary["fit"]
+    source = f"{summary['method_title']} of Lei et al. \0pairwise\0"
+    if summary["method"] == "joint":
+        source = "the model of Lei et al. \0joint\0, extended to all joint states of the studies"
+    smoothed = ", and smoothed" if fit["smoothed"] else ""
+    text = (
+        f"the local false discovery rate of a mixture model of the p-values, following {source}. "
+        "Non-null densities were estimated as non-increasing functions by expectation-"
+        f"maximisation, set to zero above p = {fit['null_above']:g}{smoothed}."
+    )
+    if fit["xi_estimator"] == "storey":
+        text += " The mixing proportions were fixed at Storey's estimates."
+    if fit["tau"]:
+        text += f" The threshold τ was {fit['tau']:.3g}."
+    return text
+
+
+def _background(summary: Summary) -> str:
+    source = summary["background"]["source"]
+    if source == "independent":
+        return "Samples were assumed to be separate, and test statistics not to be inflated."
+    variances, correlation = background_figures(summary)
+    return (
+        "To allow for inflation and sample overlap, the covariance of null z-scores was "
+        f"{_BACKGROUNDS[source]} (variances {variances}; correlation {correlation})."
+    )
+
+
+def _outcome(summary: Summary) -> str:
+    level = "a nominal level"
+    if METHODS[summary["method"]].controls_fdr:
+        level = "a false discovery rate (FDR)"
+    count = summary["n_hits"]
+    found = f"{count:,} {unit(summary, count)}" if count else f"no {unit(summary)}"
+    text = f"At {level} of {summary['alpha']:g}, {found} replicated"
+    if not summary["n_loci"] or summary["level"] != "snp":
+        return text + "."
+    text += f", in {counted(summary['n_loci'], 'locus', 'loci')}"
+    if (passing := summary["n_loci_significant"]) is None:
+        return text + "; this rate applies to SNPs and not to loci."
+    return (
+        f"{text}. When loci were tested under {_SIGNED}, {passing:,} of these held a shared "
+        "signal at the same FDR per locus."
+    )
+
+
+def _checking(summary: Summary) -> str | None:
+    if summary["estimated_fdr"] is None or summary["method"] == "signed" or not summary["n_hits"]:
+        return None
+    return (
+        "In a sensitivity analysis that allowed for sample overlap, inflation and correlated "
+        f"effects, the estimated FDR of the replicated SNPs was {summary['estimated_fdr']:.2g}. "
+        + _background(summary)
+    )
+
+
+def _looking_up(summary: Summary) -> str | None:
+    if not (pairs := fates.pairs_with_leads(summary)):
+        return None
+    mantissa, exponent = f"{summary['discovery_p']:.2e}".split("e")
+    power = str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    lead = "The lead SNP of each locus" if summary["coordinates"] else "Each SNP"
+    text = (
+        f"{lead} with p < {float(mantissa):g} × 10{power} in a discovery study was looked up in "
+        "each other study. It was considered replicated if its r-value \0follow-up\0 was at most "
+        f"{summary['alpha']:g}, with the same direction of effect where that was known."
+    )
+    if any(pair["expected"] is not None for pair in pairs):
+        text += (
+            " Power was computed from effects corrected for the winner's curse by empirical "
+            "Bayes, and an effect was considered absent if power was at least "
+            f"{ENOUGH_POWER:.0%} and the data favoured no effect, at an FDR of "
+            f"{summary['alpha']:g} among such calls."
+        )
+    look_ups = counted(sum(pair["n_leads"] for pair in pairs), "look-up")
+    return f"{text} The {look_ups} gave these verdicts: {fates.verdict_counts(pairs)}."
+
+
+def _pooling(summary: Summary) -> str | None:
+    if not (meta := summary.get("meta")):
+        return None
+    weights = {"inverse_variance": "inverse-variance", "sample_size": "sample-size"}
+    text = (
+        "Aligned effects were combined by fixed-effect meta-analysis with "
+        f"{weights.get(meta['weights'], 'equal')} weights"
+    )
+    if np.triu(meta["correlation"], 1).any():
+        text += ", allowing for the null correlation between studies"
+    return text + "; pooled estimates were not corrected for selection."
