@@ -4,6 +4,7 @@ import re
 import threading
 from collections.abc import Callable, Iterable
 from functools import lru_cache
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -28,7 +29,7 @@ _SPELLINGS = {
 @lru_cache(maxsize=4096)
 def chromosome_name(text: str, autosomes: int = HUMAN_AUTOSOMES) -> str:
     """One spelling: a number, X, Y, MT, or the contig's own name. Empty when unknown."""
-    name = re.sub(r"(?i)^chr(om(osome)?)?[_ ]?", "", text.strip())
+    name = re.sub(r"(?i)^chr(om(osome)?)?[_ ]?", "", normalize("NFKC", text).strip())
     if is_missing(name):
         return ""
     if re.fullmatch(r"(?i)\d([.,]0*)?e\+?0+|\d[.,]\d0*e\+?0*1", name, re.A):  # 2.2E+01

@@ -15,7 +15,14 @@ from repliscan.genome.intervals import Interval
 from repliscan.side_files.described import SideFile
 from repliscan.side_files.interval_files import intervals_of
 from repliscan.side_files.interval_layouts import interval_layout
-from repliscan.side_files.side_columns import chromosomes, named, not_understood, open_table
+from repliscan.side_files.side_columns import (
+    chromosomes,
+    is_whole,
+    named,
+    not_understood,
+    open_table,
+    positions,
+)
 from repliscan.side_files.variant_lists import (
     WANTED,
     VariantList,
@@ -88,7 +95,9 @@ def _published(
 ) -> VariantList:
     used = [k for k in columns if k is not None]
     rows = _of_traits(table, used, [k for k in columns[:1] if k is not None], traits)
-    cells = ([""] * len(rows) if k is None else rows[k].to_pylist() for k in columns)
+    cells = [[""] * len(rows) if k is None else rows[k].to_pylist() for k in columns]
+    if columns[-1] is not None:
+        cells[-1] = _plain_places(rows, columns[-1])
     found = {entry for row in set(zip(*cells, strict=True)) for entry in _entries(kind, *row)}
     if not found:
         raise DataError(f"{table.label} has no SNPs. Download it again.")
@@ -99,6 +108,13 @@ def _published(
     read_as = f"the GWAS Catalog's {kind} ({table.name_columns(used)})"
     described = SideFile(_OPTION, table.label, read_as, len(found), None)
     return VariantList(keys, chromosomes(pa.array(chrom)), np.array(pos), described, [])
+
+
+def _plain_places(rows: Rows, column: int) -> list[str]:
+    """A cell may list several positions. A lone one may be in a spreadsheet's number format."""
+    is_lone = np.array([is_whole(cell) for cell in rows[column].to_pylist()], bool)
+    numbers = pa.array(positions(rows.where(is_lone), column)).cast(pa.string())
+    return list(pc.replace_with_mask(rows[column], pa.array(is_lone), numbers).to_pylist())
 
 
 def _entries(kind: str, snps: str, current: str, chroms: str, places: str) -> Iterator[Entry]:

@@ -80,7 +80,7 @@ def read_gff(table: SideTable) -> tuple[list[Gene], str]:
     renamed: dict[str, str] = {}
     for rows in table.batches(_COLUMNS, needed=_COLUMNS):
         renamed |= _chromosomes_of_accessions(rows)
-        if len(gene_rows := rows.where(pc.ends_with(rows[_TYPE], "gene"))):
+        if len(gene_rows := rows.where(pc.ends_with(rows[_TYPE], "gene", ignore_case=True))):
             genes.append(_features(gene_rows, _NAME_KEYS))
         # Beside gene rows, the others only add exons.
         wanted = "^exon$|RNA$|transcript$|_segment$" + ("" if genes else "|^CDS$")

@@ -52,7 +52,7 @@ def _by_header(table: SideTable) -> IntervalLayout:
     known = _known_tool(table, set(folded), folded[place[1]])
     kind, first_base = known or ("a table of intervals", 0 if place == (0, 1, 2) else 1)
     names, strands = named(table, "name"), named(table, "strand")
-    if place == (0, 1, 2) and len(folded) > 3 and 3 not in strands:
+    if place == (0, 1, 2) and len(folded) > 3 and 3 not in strands + named(table, "type"):
         names += [] if mostly(table, 3, is_whole) else [3]  # BED's place for a name
     return IntervalLayout(
         kind,

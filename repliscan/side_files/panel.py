@@ -62,7 +62,7 @@ class _Fileset:
     def variants(self, lexicon: Lexicon) -> list[Ints]:
         """The arrays of PanelVariants."""
         with open_side_table(self.prefix + ".bim", _NO_HEADER) as table:
-            if len(table.names) != 6:
+            if len(table.names) < 6 or any(any(row[6:]) for row in table.sample):
                 raise DataError(f"{self.prefix}.bim does not have six columns. {_REWRITE}")
             parts = [_variants(rows, lexicon) for rows in table.batches([0, 1, 3, 4, 5])]
         if not (listed := sum(len(part[0]) for part in parts)):

@@ -130,6 +130,7 @@ def mostly(table: SideTable, column: int, test: Callable[[str], bool]) -> bool:
 def positions(rows: Rows, column: int) -> Ints:
     """-1 where missing."""
     _refuse_other_units(rows, column)
+    _refuse_rounded(rows, column)
     with np.errstate(invalid="ignore"):
         values = rows.numbers(column, whole=True)
     missing = np.isnan(values)
@@ -151,6 +152,14 @@ def _refuse_other_units(rows: Rows, column: int) -> None:
         if doubtful.any() and not telling.any():
             problem = "which can be read in two ways. Give whole bases, with no point."
             raise rows.bad_cell(int(doubtful.argmax()), column, problem)
+
+
+def _refuse_rounded(rows: Rows, column: int) -> None:
+    """A spreadsheet's scientific format keeps three digits of every cell."""
+    first = rows[column][:20].to_pylist()
+    if len(first) > 2 and all(re.fullmatch(r"\d[.,]\d\dE\+\d\d", cell) for cell in first):
+        problem = "which a spreadsheet may have rounded. Save the column in plain digits."
+        raise rows.bad_cell(0, column, problem)
 
 
 def chromosomes(cells: pa.Array) -> pa.DictionaryArray:

@@ -141,3 +141,9 @@ def test_a_height_snp_that_giant_lacks(write, public_data):
     loci = repliscan.run(studies, method="maxp", catalog=write("rs12484429\n")).loci
     around = loci[(loci.start < 33_094_375) & (loci.end > 33_094_375)]
     assert around.known.tolist() == ["known_locus"]
+
+
+@pytest.mark.parametrize("place", ["2,000,000", "2.000.000", "2 000 000", "2000000.0", "2E+06"])
+def test_the_download_may_have_passed_through_a_spreadsheet(write, place):
+    download = f"SNPS\tCHR_ID\tCHR_POS\nrs10\t1\t100000\nrs999999\t１\t{place}\n"
+    assert by_position(run(catalog=write(download)).hits, "known")[2] == "reported"

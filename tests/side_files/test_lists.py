@@ -60,6 +60,7 @@ def test_rows_with_none_are_skipped_with_a_warning(write):
         ("chr6\t25Mb\t34Mb\nchr6\t1\t2\n", "line 1: column 2 has '25Mb'"),
         ("chr6\t1\t2\nchr6\t5\n", "line 2: 2 fields"),
         ("chr6\t9\t2\n", "line 1: the interval ends before"),
+        ("6\t1.23E+07\t1.24E+07\n" * 3, "a spreadsheet may have rounded"),
         ("chr6\t25.500\t34.000\n", "two ways"),
         ("chr\tstart_Mb\tend_Mb\n6\t25\t34\n", "not in bases"),
         ("LOC START STOP\n2 1000 2000\n", "not understood"),

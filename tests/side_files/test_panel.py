@@ -102,3 +102,9 @@ def test_the_command_offered_for_another_format_converts_it(haplotypes, export, 
     assert len(converted.pos) == (M if ".1" in given else 2 * M)
     expected = np.corrcoef(haplotypes.sum(axis=0))[0]
     np.testing.assert_allclose(converted.r(0, np.arange(M)), expected, atol=1e-5)
+
+
+def test_a_bim_may_end_its_lines_with_a_tab(haplotypes):
+    bim = Path(write_panel("p", SNPS, haplotypes.sum(axis=0)) + ".bim")
+    bim.write_text(bim.read_text().replace("\n", "\t\n"))
+    assert read("p").pos.tolist() == SNPS.BP.tolist()

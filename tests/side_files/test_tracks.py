@@ -1,5 +1,6 @@
 import pytest
 
+from repliscan import DataError
 from repliscan.side_files.tracks import read_genes
 from tests.findings.support import gtf
 
@@ -48,3 +49,13 @@ def test_a_gene_has_its_strand_and_exons(write, content):
 )
 def test_the_build_of_a_gene_file(write, name, comment, build):
     assert read_genes(str(write(f"{comment}\n1\t0\t5\tA\n", name))).build == build
+
+
+def test_a_gene_row_is_one_in_any_case(write):
+    content = gtf(("gene", 1, 5, "A", "t"), ("Gene", 7, 9, "B", "u"))
+    assert [gene.name for gene in read_genes(str(write(content))).intervals] == ["A", "B"]
+
+
+def test_a_biotype_is_not_taken_for_a_name(write):
+    with pytest.raises(DataError, match="does not name its genes"):
+        read_genes(str(write("chr,start,end,biotype\n1,5,9,lncRNA\n")))
