@@ -93,14 +93,19 @@ class MetaAnalysis:
         return columns
 
     def frequency_and_n(self, variants: Ints) -> tuple[Floats, Floats]:
-        """Over the pooled studies: the mean frequency by N, and the total N if all give theirs."""
+        """Over the pooled studies: the mean frequency by N, and the N if all give theirs.
+
+        It is the size of one study that is as precise, so that people in two count once.
+        """
         joined = self._joined
         present = ~np.isnan(self._each(joined.effects, variants))
         n, frequency = (self._each(f, variants) for f in (joined.sample_sizes, joined.frequencies))
         weights = np.where(present & ~np.isnan(frequency), self._root_n(n) ** 2, 0)
         with np.errstate(invalid="ignore"):
             mean = np.nansum(weights * frequency, axis=1) / weights.sum(axis=1)
-        return mean, np.where(present, n, 0).sum(axis=1)
+        root_n = np.sqrt(np.where(present & (n > 0), n, np.nan))
+        effective = pool(np.zeros_like(n), root_n, self._correlation).se ** -2
+        return mean, np.minimum(effective, np.where(present, n, 0).sum(axis=1))
 
     def describe(self) -> dict[str, Any]:
         by_z = "sample_size" if self._usual_n is not None else "equal"

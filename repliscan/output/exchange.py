@@ -1,17 +1,38 @@
 """Results in other tools' formats: loci as BED, and the meta-analysis as GWAS-SSF."""
 
-import json
+from collections import Counter
 from collections.abc import Iterator
+from datetime import date
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from repliscan.arrays import slices
+from repliscan.findings.finished import Findings
 from repliscan.findings.tables import ROWS_PER_GROUP, Tables, floats, identity_columns
+from repliscan.genome.builds import NOT_GRCH38
 from repliscan.genome.lexicon import chromosome_order
 from repliscan.genome.sites import linear
+from repliscan.output.store.publish import Destination
+from repliscan.output.tsv import write_named_tsv
+from repliscan.sumstats.study import study_build
 from repliscan.version import GENERATOR_MARK, __version__
+
+SSF, SSF_METADATA = "meta.tsv.gz", "meta.tsv.gz-meta.yaml"
+_NOT_REPORTED = "NR"
+# The standard's columns that no row may lack, and the pattern of those that hold text.
+_MANDATORY = {
+    "chromosome": r"^([1-9]|1\d|2[0-5])$",
+    "base_pair_location": "",
+    "effect_allele": "^[ACGT]+$",
+    "other_allele": "^[ACGT]+$",
+    "beta": "",
+    "standard_error": "",
+    "effect_allele_frequency": "",
+    "p_value": "",
+}
 
 
 def bed_table(loci: pa.Table) -> pa.Table:
@@ -24,7 +45,23 @@ def bed_table(loci: pa.Table) -> pa.Table:
     return pa.table({"chrom": loci["chrom"], "start": start, "end": loci["end"], "name": name})
 
 
-def ssf_tables(tables: Tables) -> Iterator[pa.Table]:
+def write_ssf(tables: Tables, destination: Destination) -> None:
+    faults: Counter[str] = Counter()
+    sizes = []
+
+    def examined() -> Iterator[pa.Table]:
+        for piece in _ssf_tables(tables):
+            faults.update(_faults(piece))
+            sizes.append(pc.max(piece["n"]).as_py() or 0)
+            yield piece
+
+    with destination.open(SSF) as sink:
+        write_named_tsv(examined(), SSF, sink, tables.findings.settings.threads)
+    metadata = _ssf_metadata(tables.findings, destination.md5(SSF), +faults, max(sizes))
+    destination.write_text(SSF_METADATA, metadata)
+
+
+def _ssf_tables(tables: Tables) -> Iterator[pa.Table]:
     """Every SNP that has a result, in genome order, in pieces. Those with no position come last."""
     joined, meta = tables.findings.joined, tables.meta
     assert meta
@@ -51,7 +88,7 @@ def ssf_tables(tables: Tables) -> Iterator[pa.Table]:
             "p_value": floats(pooled["p_meta"]),
             "neg_log_10_p_value": floats(pooled["neglog10p_meta"]),
             "rsid": pc.if_else(is_rsid, names["snp"], None),
-            "n": floats(np.round(n)),
+            "n": floats(np.round(n)).cast(pa.int64()),
             "snp": names["snp"],
             "p_het": floats(pooled["p_het"]),
             "i2": floats(pooled["i2"]),
@@ -60,18 +97,41 @@ def ssf_tables(tables: Tables) -> Iterator[pa.Table]:
         yield pa.table(columns).filter(pooled["studies_meta"] > 0)
 
 
-def ssf_metadata(tables: Tables, file_name: str, md5: str) -> str:
-    """What the run knows. The GWAS Catalog also wants the trait and the samples."""
-    found = tables.findings
-    fields = {
-        "data_file_name": file_name,
+def _faults(table: pa.Table) -> dict[str, int]:
+    """By mandatory column, the rows without a value that the standard allows."""
+    faults = {}
+    for name, pattern in _MANDATORY.items():
+        if name not in table.column_names:
+            faults[name] = len(table)
+        elif pattern:
+            fits = pc.match_substring_regex(table[name], pattern)
+            faults[name] = len(table) - pc.sum(fits, min_count=0).as_py()
+        else:
+            faults[name] = table[name].null_count
+    return faults
+
+
+def _ssf_metadata(found: Findings, md5: str, faults: Counter[str], n: int) -> str:
+    """What the run knows. The GWAS Catalog also wants the trait and the samples' ancestry."""
+    import yaml  # only this file needs it
+
+    joined = found.joined
+    build = found.annotator.build
+    if not build and joined.coordinates:
+        build = study_build(joined.studies[joined.names.index(joined.coordinates)])
+    fields: dict[str, Any] = {
+        "date_metadata_last_modified": date.today(),
+        "data_file_name": SSF,
         "data_file_md5sum": md5,
-        "file_type": "GWAS-SSF v1.0",
-        "genome_assembly": found.annotator.build,
+        "file_type": "non-GWAS-SSF" if faults else "GWAS-SSF v1.0",
+        "genome_assembly": _NOT_REPORTED if build in (None, NOT_GRCH38) else build,
         "coordinate_system": "1-based",
+        "samples": [{"sample_size": n}] if n else [],
         "analysis_software": f"repliscan {__version__}",
         "is_harmonised": False,
         "is_sorted": True,
     }
-    lines = [f"{key}: {json.dumps(value)}\n" for key, value in fields.items() if value is not None]
-    return f"# {GENERATOR_MARK}\n" + "".join(lines)
+    if faults:
+        counts = ", ".join(f"{name} in {count:,}" for name, count in faults.items())
+        fields["author_notes"] = f"Rows lack a value that GWAS-SSF v1.0 requires: {counts}."
+    return f"# {GENERATOR_MARK}\n" + yaml.safe_dump(fields, sort_keys=False)

@@ -15,7 +15,7 @@ class OutputOptions:
     """What is written"""
 
     meta: bool = option(
-        False, "Add a fixed-effect meta-analysis; with --all, also as a GWAS-SSF file."
+        False, "Add a fixed-effect meta-analysis; with --all, also in GWAS-SSF's columns."
     )
     figures: str | None = option(
         None, "Draw figures for a paper, in figures/.", choices=_FIGURE_FORMATS

@@ -13,7 +13,7 @@ from repliscan.charts.chart import overview_names
 from repliscan.findings import model_tables
 from repliscan.findings.table_one import table_one
 from repliscan.findings.tables import Tables
-from repliscan.output import exchange
+from repliscan.output.exchange import SSF, SSF_METADATA, bed_table, write_ssf
 from repliscan.output.output_options import OutputOptions
 from repliscan.output.store.ownership import refuse_input
 from repliscan.output.store.publish import Destination
@@ -36,7 +36,6 @@ _TABLES: dict[str, Callable[[Tables], Iterable[pa.Table]]] = {
     ],
 }
 _KEEPER = "density"  # the table that a workflow is least likely to declare, and so to delete
-_SSF, _SSF_METADATA = "meta.tsv.gz", "meta.tsv.gz-meta.yaml"
 
 
 def table_named(name: str, tables: Tables) -> pa.Table:
@@ -50,7 +49,7 @@ def run_destination(
     tables = [name for name in _TABLES if wanted.get(name, True)]
     names = [f"{name}.parquet" for name in tables]
     names += [*(f"{name}.tsv" for name in tables), "loci.bed", "table1.tsv"] if options.text else []
-    names += [_SSF, _SSF_METADATA] if options.meta and options.all_variants else []
+    names += [SSF, SSF_METADATA] if options.meta and options.all_variants else []
     names += ["report.html"] if options.report else []
     optional = [*(f"{name}.parquet" for name in _TABLES), "report.html"]
     extra: str | None = options.tsv_path
@@ -76,7 +75,13 @@ def write_run(
         if destination.has(f"{name}.tsv"):
             with destination.open(f"{name}.tsv") as sink:
                 write_tsv(pieces(tables), sink, threads=threads)
-    _write_for_other_tools(tables, destination)
+    if options.text:
+        with destination.open("table1.tsv") as sink:
+            write_tsv(table_one(tables), sink)
+        with destination.open("loci.bed") as sink:
+            write_tsv(bed_table(tables.loci), sink, header=False)
+    if destination.has(SSF):
+        write_ssf(tables, destination)
     if destination.extra:
         with destination.open_extra() as sink:
             write_named_tsv(tables.hits, options.tsv_path, sink, threads)
@@ -110,18 +115,3 @@ def _is_stream(path: str) -> bool:
     """Standard output, a pipe or a device cannot be written aside and renamed."""
     is_special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
     return is_special or bool(re.fullmatch(r"-|/dev/std(out|err)|/dev/fd/\d+", path))
-
-
-def _write_for_other_tools(tables: Tables, destination: Destination) -> None:
-
-    if destination.has("loci.bed"):
-        with destination.open("table1.tsv") as sink:
-            write_tsv(table_one(tables), sink)
-        with destination.open("loci.bed") as sink:
-            write_tsv(exchange.bed_table(tables.loci), sink, header=False)
-    if destination.has(_SSF):
-        threads = tables.findings.settings.threads
-        with destination.open(_SSF) as sink:
-            write_named_tsv(exchange.ssf_tables(tables), _SSF, sink, threads)
-        metadata = exchange.ssf_metadata(tables, _SSF, destination.md5(_SSF))
-        destination.write_text(_SSF_METADATA, metadata)
