@@ -20,7 +20,7 @@ _REWEIGHTINGS = 2
 def regress(scores: Scores, ld_scores: Floats, relative_n: Floats) -> Background:
     """The SNPs run along the genome. `relative_n` is (studies, SNPs): N over the study's mean.
 
-    `ld_scores` may have a row for each study. A pair then has the geometric mean of its two.
+    `ld_scores` may have a row for each study. A pair is then regressed on each of its two rows.
     """
     n, score = scores.n_studies, np.broadcast_to(np.maximum(ld_scores, 1), relative_n.shape)
     size = (scores.size + 0.5) * UNIT
@@ -33,11 +33,12 @@ def regress(scores: Scores, ld_scores: Floats, relative_n: Floats) -> Background
         expected.append(fitted)
     for j, k in combinations(range(n), 2):
         used = moderate[j] & moderate[k] & (z[j] * z[k] != 0)
-        shared = np.sqrt(score[j] * score[k])
-        x = shared * np.sqrt(relative_n[j] * relative_n[k])
-        intercepts[j, k], errors[j, k], _ = _line(
-            x, z[j] * z[k], shared, used, expected[j] * expected[k]
-        )
+        pair_n, variances = np.sqrt(relative_n[j] * relative_n[k]), expected[j] * expected[k]
+        # Averaging the scores instead would bias the intercept down, and hide shared samples.
+        lines = [
+            _line(row * pair_n, z[j] * z[k], row, used, variances)[:2] for row in score[[j, k]]
+        ]
+        intercepts[j, k], errors[j, k] = np.mean(lines, axis=0)
         intercepts[k, j], errors[k, j] = intercepts[j, k], errors[j, k]
     return Background(usable(intercepts), "ld_scores", errors)
 
