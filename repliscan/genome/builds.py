@@ -31,7 +31,7 @@ CHROMOSOME_LENGTHS = {
 }
 _MENTION = re.compile(r"(?i)(?<![a-z0-9])(?:grch|hg|b|build|ncbi)[ _]?(18|19|36|37|38)(?![0-9])")
 _BUILDS = {"18": NCBI36, "36": NCBI36, "19": GRCH37, "37": GRCH37, "38": GRCH38}
-_BY_LENGTH_OF_1 = {"247249719": NCBI36, "249250621": GRCH37, "248956422": GRCH38}
+_BY_LENGTH_OF_1 = {247249719: NCBI36, 249250621: GRCH37, 248956422: GRCH38}
 
 
 def build_that_fits(last_positions: Mapping[str, int]) -> str | None:
@@ -71,11 +71,15 @@ def build_named_in(text: str) -> str | None:
     return _BUILDS[mentions[-1]] if mentions else None
 
 
+def build_of_length(chromosome_1: int | None) -> str | None:
+    return _BY_LENGTH_OF_1.get(chromosome_1 or 0)
+
+
 def vcf_build(preamble: Iterable[str]) -> str | None:
     """The length of chromosome 1 is surer than any name."""
     lines = [line for line in preamble if line.startswith(("##contig=", "##reference="))]
     for line in lines:
         first = re.search(r"ID=(?:chr)?1,.*?length=(\d+)", line)
-        if first and first[1] in _BY_LENGTH_OF_1:
-            return _BY_LENGTH_OF_1[first[1]]
+        if first and (build := build_of_length(int(first[1]))):
+            return build
     return next(filter(None, map(build_named_in, lines)), None)

@@ -27,14 +27,19 @@ from repliscan.tabular.spans import (
     is_true,
     no_text,
 )
+from repliscan.tabular.typeset import FOOTNOTE_MARKS
 
-KEY_VERSION = 2
+KEY_VERSION = 3
 SITE = np.uint64(1 << 62)
 TEXT = np.uint64(1 << 63)
 
 _LOWER_CASE = 32  # the bit that makes an ASCII letter small
 _SEPARATORS = b":_-/|"
 _CHROMOSOME = re.compile(r"(?i)(chr)?(\d\d?|0?[XY]|MT?|XY)", re.A)
+# rs1:10177:A:AC, rs1_A_G, the lists rs1,rs2 and rs1_rs2, and rs1 with a footnote all join as rs1.
+_OPENS_WITH_RSID = (
+    rf"^rs(?P<n>[1-9]\d{{0,16}})(?:[:,;]|[ _/|&+(-]+rs\d|_[ACGT]+_[ACGT]+$| ?[{FOOTNOTE_MARKS}]+$)"
+)
 _OPENS_A_SITE = np.isin(np.arange(256), list(b"0123456789cCxXyYmM"))
 _BYTE_MASKS = np.array([(1 << (8 * count)) - 1 for count in range(9)], np.uint64)
 
@@ -197,10 +202,9 @@ def _id_chromosome(text: str, autosomes: int) -> str:
 def _text_keys(cells: pa.Array) -> Keys:
     keys = _hash(cells) | TEXT
     keys[is_true(pc.is_in(cells, pa.array([*MISSING, "---"])))] = 0
-    # rs1:10177:A:AC and the list rs1,rs2 both join as rs1.
     listed = np.flatnonzero(is_true(pc.starts_with(cells, "rs")))
     if len(listed):
-        found = pc.extract_regex(cells.take(listed), r"^rs(?P<n>[1-9]\d{0,16})[:,;]")
+        found = pc.extract_regex(cells.take(listed), _OPENS_WITH_RSID)
         numbers = found.drop_null().field("n").cast(pa.uint64())
         keys[listed[is_true(found.is_valid())]] = numbers.to_numpy()
     return keys

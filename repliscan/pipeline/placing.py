@@ -42,7 +42,7 @@ def read_placed(
         source = None
         if options.variant_map is not None:
             source = variant_map(files.enter_context(open_table(os.fspath(options.variant_map))))
-        loaded = read_studies(studies, options, threads, progress, keep_info)
+        loaded = read_studies(studies, options, threads, progress, keep_info, chains)
         return _place(loaded, chains, source, threads, progress)
 
 

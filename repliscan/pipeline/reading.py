@@ -4,13 +4,19 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 
 from repliscan.errors import Caution, DataError, UsageError
+from repliscan.genome.builds import build_named_in, build_of_length
+from repliscan.option import as_list
 from repliscan.pipeline.naming import by_study, column_overrides, study_names
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import Progress
+from repliscan.side_files.chain import Chain, Side
+from repliscan.side_files.tracks import read_cytobands, read_genes
 from repliscan.sumstats.columns.request import Request
 from repliscan.sumstats.filters import filtered, obstacle
+from repliscan.sumstats.read.alternatives import BuildHints
 from repliscan.sumstats.read.inputs import Input
 from repliscan.sumstats.read.loading import StudyLike, load_studies, open_input
 from repliscan.sumstats.study import Study
@@ -25,6 +31,7 @@ def read_studies(
     threads: int,
     progress: Progress,
     keep_info: bool = False,
+    chains: Mapping[str, Chain] | None = None,
 ) -> list[Study]:
     """Every header is understood before any study is parsed."""
     names = study_names(studies, options.names)
@@ -49,6 +56,7 @@ def read_studies(
             threads,
             options.autosomes,
             lambda name, share: progress.advance(f"Reading {name}", share),
+            _build_hints(options, chains or {}),
         )
     for k, name in enumerate(names):
         if bounds[name]:
@@ -79,6 +87,27 @@ def _bounds(options: Options, names: Sequence[str]) -> _Bounds:
     return bounds
 
 
+def _build_hints(options: Options, chains: Mapping[str, Chain]) -> BuildHints:
+    def build_of(side: Side) -> str | None:
+        return build_of_length(side.lengths.get("chr1") or side.lengths.get("1"))
+
+    lifts = {name: (build_of(c.source), build_of(c.target)) for name, c in chains.items()}
+    return BuildHints(lifts, partial(_side_builds, options))
+
+
+def _side_builds(options: Options) -> dict[str, str | None]:
+    """Of the files whose positions a study must meet. A pipe cannot be read a second time."""
+    builds: dict[str, str | None] = {}
+    for given in (options.regions, options.ld_reference, options.variant_map):
+        builds |= {path: build_named_in(path) for path in map(os.fspath, as_list(given))}
+    for given, read in ((options.genes, read_genes), (options.cytobands, read_cytobands)):
+        for path in map(os.fspath, as_list(given)):
+            builds[path] = read(path).build if os.path.isfile(path) else None
+    # Other files may be met by rsID alone, so they count only where they name a build.
+    named = {path: build_named_in(os.path.basename(path)) for path in options.side_files}
+    return builds or {path: build for path, build in named.items() if build}
+
+
 def _check_tests(inputs: Mapping[str, Input], tests: Mapping[str, str]) -> None:
     """A --test for every study passes over those with no such column, if another has one."""
     any_has_column = any("test" in opened.provenance.columns for opened in inputs.values())
@@ -103,8 +132,11 @@ def _check_tests(inputs: Mapping[str, Input], tests: Mapping[str, str]) -> None:
 def _check_signs(inputs: Mapping[str, Input], options: Options) -> None:
     unsigned = [name for name, opened in inputs.items() if not opened.has_signed_effects]
     if unsigned and (asking := options.option_needing_signs):
-        is_prepared = inputs[unsigned[0]].provenance.is_prepared
-        remedy = "Prepare it again, naming them" if is_prepared else "Name them"
+        opened = inputs[unsigned[0]]
+        unread = [caution for caution in opened.cautions if caution.code == "effects_unread"]
+        if unread and not opened.provenance.is_prepared:
+            raise DataError(f"{asking} needs signs, and {unread[0].message}")
+        remedy = "Prepare it again, naming them" if opened.provenance.is_prepared else "Name them"
         raise DataError(
             f"{asking} needs an effect and an effect allele, and {unsigned[0]} lacks "
             f"one. {remedy} with --column, or leave out {asking}."

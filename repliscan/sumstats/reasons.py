@@ -4,12 +4,15 @@ REASONS = {
     "other_test": "of other model terms",
     "missing_p": "with no p-value",
     "collapsed": "that stand for collapsed rare variants",
+    "flagged": "that the file marks as failed or of low confidence",
     "low_maf": "below --min-maf",
     "low_info": "below --min-info",
     "low_n": "below --min-n",
 }
 REMARKS = {
     "p_zero_recovered": "with p = 0 recovered from other columns",
+    "p_cap_replaced": "with a capped p replaced from its log",
+    "p_bound": "with a bound such as <1e-300 taken as p",
     "p_zero_floored": "with p = 0 floored",
     "effect_without_allele": "with no effect allele (name its column with --column effect_allele=, "
     "or give ALT or REF for that of a chr:pos:ref:alt ID)",

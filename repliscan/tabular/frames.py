@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from repliscan.arrays import slices
 from repliscan.errors import DataError
-from repliscan.tabular.layout import Header
+from repliscan.tabular.layout import GROUP_MARK, Header
 from repliscan.tabular.source import Source
 from repliscan.tabular.table import SAMPLE_LINES, Piece, R, Table
 
@@ -112,5 +112,6 @@ def frame_table(label: str, frame: "pd.DataFrame") -> Table:
             yield pa.record_batch([column(part, k) for k in positions], list(map(str, positions)))
 
     sample = [list(map(str, row)) for row in frame.head(SAMPLE_LINES).itertuples(index=False)]
-    names = [str(name) for name in frame.columns]
+    levels = (name if isinstance(name, tuple) else (name,) for name in frame.columns)
+    names = [GROUP_MARK.join(filter(None, map(str, parts))) for parts in levels]
     return TypedTable(Header(label, names, sample), "DataFrame", None, len(frame), batches)

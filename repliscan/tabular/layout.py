@@ -12,6 +12,7 @@ from repliscan.tabular.lines import LineError, split_lines
 from repliscan.tabular.numbers import is_number
 
 PADDED = ""  # any run of spaces and tabs
+GROUP_MARK = ": "  # between the two parts of a name, from a header of two rows
 _LINES_IN_A_CELL = 20
 _PADDED_CELL = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
 _COMMENT = re.compile(r"\s*\"?#(?!N/?A\b|(?:DIV/0|REF|VALUE|NUM|NULL)!|NAME\?)", re.I)
@@ -27,6 +28,7 @@ class Expected:
     remarks: tuple[str, ...] = ()  # other beginnings of a comment than #
     last_line: bytes = b""  # what follows this is no part of the table
     is_id: Callable[[str], bool] | None = None  # a name whose cells all differ, as row names do
+    kind_of: Callable[[str], str] = str  # the same for names that mean the same, as P and p-value
 
     def is_remark(self, line: str) -> bool:
         return is_blank(line) or ("#" in line and is_comment(line)) or line.startswith(self.remarks)

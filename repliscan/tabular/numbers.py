@@ -11,11 +11,12 @@ import pyarrow.compute as pc
 
 from repliscan.arrays import Floats, Ints
 from repliscan.tabular.spans import Cells, Spans, as_arrow
+from repliscan.tabular.typeset import untypeset
 
 _MISSING = (
     *("", ".", "-", "--", "?", "NA", "N/A", "N.A.", "NaN", "-NaN", "NULL", "None", "nil"),
     *("missing", "<NA>", "\\N", "#NA", "#N/A", "#NULL!", "#NUM!", "#DIV/0!", "#VALUE!", "–", "—"),
-    *("#REF!", "#NAME?"),
+    *("#REF!", "#NAME?", "−", "NR", "ND", "N.D."),
 )
 MISSING = sorted(
     {case(word) for word in _MISSING for case in (str, str.lower, str.upper, str.title)}
@@ -25,7 +26,7 @@ _MISSING_FOLDED = frozenset(word.lower() for word in _MISSING)
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d{1,9}))?|[-+]?inf(?:inity)?", re.A)
 _DECIMAL_COMMA = re.compile(r"[-+]?(0,\d+|\d,\d+[eE][-+]?\d+|\d+,(\d{1,2}|\d{4,}))")
 _DECIMAL_POINT = re.compile(r"[-+]?0\.\d+")
-_GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:[.,]0+)?")
+GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’\xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:[.,]0+)?")
 
 
 class CellError(Exception):
@@ -110,14 +111,15 @@ def _as_numpy(cells: pa.Array) -> Floats:
 
 
 def _plain(text: str) -> str:
-    return text.strip().lower().replace("\u2212", "-")
+    text = text.strip().lower()
+    return text if _NUMBER.fullmatch(text) or text.isalnum() else untypeset(text)
 
 
 def _read(row: int, text: str | None, decimal: str, whole: bool) -> float:
     if text is None or is_missing(text):
         return math.nan
     text = _plain(text)
-    if whole and (grouped := _GROUPED.fullmatch(text)):
+    if whole and (grouped := GROUPED.fullmatch(text)):
         return float(re.split("[.,]", text.replace(grouped[1], ""))[0])
     # A comma cannot mark thousands after a lone zero or before an exponent.
     if decimal == "," or re.match(r"[-+]?0,|.*,\d+e", text):

@@ -9,15 +9,22 @@ _LABEL = r"(?:\d{1,3}|(?i:XY|X|Y|Z|W|MT|M|PAR[12]?))"  # what @ stands for
 _COMPANION = re.compile(r"(\.(tbi|csi|md5|log)|-meta\.yaml)$")
 
 
+def split_sheet(path: str) -> tuple[str, str]:
+    """book.xlsx#Table 4 is a file and one of its sheets."""
+    named = re.fullmatch(r"(?i)(.*\.xls[xm])#(.+)", path)
+    return (named[1], named[2]) if named and not os.path.lexists(path) else (path, "")
+
+
 def is_pattern(path: str) -> bool:
     """A file that exists is never a pattern, whatever its name."""
+    path = split_sheet(path)[0]
     return bool(_WILDCARD.search(path)) and not os.path.lexists(path)
 
 
 def files_of(path: str) -> list[str]:
     """The files that a pattern matches, in numeric order. Any other path gives itself."""
     if not is_pattern(path):
-        return [path]
+        return [split_sheet(path)[0]]
     found = _numbered(path) if "@" in path else []
     found = found or [name for name in glob.glob(path) if not _COMPANION.search(name)]
     return sorted(filter(os.path.isfile, found), key=_natural)

@@ -5,10 +5,12 @@ blank, a comment, the header, or a title that cannot be a row.
 """
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from functools import cached_property
 
 from repliscan.tabular.layout import (
+    GROUP_MARK,
     PADDED,
     Expected,
     Header,
@@ -72,6 +74,27 @@ def _common_marks(lines: dict[int, str]) -> list[str]:
     return [mark for mark in "\t;,|" if 2 * sum(mark in line for line in bare) >= max(len(bare), 1)]
 
 
+def _stacked(labels: list[str], names: list[str], kind_of: Callable[[str], str]) -> list[str]:
+    """One name for each column. A label heads its own column and those after it that have none.
+
+    The labels join the names only where they tell two columns of one kind apart.
+    """
+    labels = (labels + [""] * len(names))[: len(names)]
+    bare, grouped, group = [], [], ""
+    groups_of_kind = defaultdict(set)
+    for label, name in zip(labels, names, strict=True):
+        group = (label or group) if name else ""
+        bare.append(name or label)
+        grouped.append(f"{group}{GROUP_MARK}{name}" if group else name or label)
+        groups_of_kind[kind_of(name)].add(group)
+    is_needed = any(len(groups) > 1 for groups in groups_of_kind.values())
+    # A label in the middle of its group would give some columns to the group before.
+    repeated = {name for name in bare if bare.count(name) > 1}
+    filled = list(filter(None, grouped))
+    is_sound = len(set(filled)) == len(filled) and repeated.isdisjoint(filled)
+    return grouped if is_needed and is_sound else bare
+
+
 class _Attempt:
     """The first lines under one separator. Lines go by their numbers."""
 
@@ -93,7 +116,10 @@ class _Attempt:
 
     @property
     def is_plainly_tabbed(self) -> bool:
-        return self.separator == "\t" and self._filled > 2 and self.merit()[1]
+        """Where rows cannot be ragged, a header with spaces may stand above rows with tabs."""
+        known, has_evidence = self.merit()[:2]
+        is_sure = has_evidence if self._expected.ragged else known > 0
+        return self.separator == "\t" and self._filled > 2 and is_sure
 
     def merit(self) -> tuple[int, bool, bool, float]:
         header, known = self._bounds[0], self._familiar_header[1]
@@ -106,7 +132,12 @@ class _Attempt:
     def layout(self, label: str) -> Layout:
         line, first_row = self._bounds
         names = self._positions() if line is None else self._column_names(line)
-        rows = [cells for cells in self._body if len(cells) == len(names)]
+        body = self._body
+        if line is not None and (pair := self._header_rows(line, first_row)):
+            names = _stacked(self._cells[pair[0]], self._cells[pair[1]], self._expected.kind_of)
+            line, first_row = pair[1], pair[1] + 1
+            body = [self._cells[n] for n in self._rows if n >= first_row]
+        rows = [cells for cells in body if len(cells) == len(names)]
         key = [] if line is None else header_key(self._cells[line])
         header = Header(label, names, rows, named=line is not None)
         return Layout(self._expected, self.separator, header, key, first_row)
@@ -191,6 +222,31 @@ class _Attempt:
             for cells in (words, self._cells[self._whole[-1]])
         )
         return 2 * lettered > len(words) and ours != usual
+
+    def _header_rows(self, header: int, first_row: int) -> tuple[int, int] | None:
+        """The lines of a header of two rows, where the upper one has a label for each group."""
+        if self._is_spaced or self._expected.ragged or header >= first_row or not self._valued:
+            return None
+        cells = self._cells[header]
+        kinds = {self._expected.kind_of(name) for name in cells if name}
+        if len(kinds) == max(self._filled, self._width(header)):
+            return None  # every column has a name, and no two are alike
+        below = next((n for n in self._rows if n > header), None)
+        if below is not None and self._continues_header(below, cells):
+            return header, below
+        above = max((n for n in self._rows if n < header), default=None)
+        if above is None or len(cells) != self._usual:
+            return None
+        return (above, header) if any(self._cells[above][1:]) else None
+
+    def _continues_header(self, n: int, labels: list[str]) -> bool:
+        """It has known names, or fills the header's gaps with the names of cohorts."""
+        names = self._cells[n]
+        if self._values[n] or len(names) != self._usual:
+            return False
+        gaps = [name for label, name in zip(labels, names, strict=False) if not label]
+        fills_gaps = any(gaps) and not any(name and is_missing(name) for name in names)
+        return fills_gaps or sum(map(self._expected.is_name, names)) > 1
 
     def _width(self, n: int) -> int:
         return len(without_end(self._cells[n]))

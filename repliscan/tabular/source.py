@@ -18,6 +18,8 @@ from typing import IO, Any
 import pyarrow as pa
 
 from repliscan.errors import DataError, RepliscanError
+from repliscan.tabular.patterns import split_sheet
+from repliscan.tabular.workbook import sheet_text
 
 try:
     from isal.igzip import GzipFile
@@ -95,7 +97,7 @@ class Source:
     """An open input, decompressed. `-` is standard input."""
 
     def __init__(self, path: str) -> None:
-        self.path = path
+        self.path, self._sheet = split_sheet(path)
         self.label = "standard input" if path == "-" else path
         self.compression: list[str] = []
         self._bgzip: _Peeked | None = None
@@ -180,7 +182,9 @@ class Source:
         elif head.startswith(b"\xfd7zXZ\x00"):
             kind, inner = "xz", lzma.LZMAFile(stream)  # type: ignore[arg-type]  # noqa: SIM115
         elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            kind, inner = "zip", self._only_member()
+            kind, inner = self._unzipped()
+        elif head.startswith(b"\xd0\xcf\x11\xe0"):
+            raise DataError(f"{self.label} is an .xls or a locked workbook. Save it as .xlsx.")
         elif head[257:262] == b"ustar":
             raise DataError(f"{self.label} is a tar archive. Unpack it and give the table.")
         else:
@@ -188,15 +192,18 @@ class Source:
         self.compression.append(kind)
         return self._resources.enter_context(inner)
 
-    def _only_member(self) -> IO[bytes]:
-        archive = zipfile.ZipFile(self._seekable())
+    def _unzipped(self) -> tuple[str, IO[bytes]]:
+        file = self._seekable()
+        archive = zipfile.ZipFile(file)
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX/" not in n]
         if "[Content_Types].xml" in names:
-            raise DataError(f"{self.label} is a spreadsheet. Save it as CSV or tab-separated text.")
+            return "xlsx", io.BytesIO(sheet_text(file, self.path, self._sheet))
+        if "mimetype" in names:
+            raise DataError(f"{self.label} is an OpenDocument file. Save it as .xlsx or CSV.")
         if len(names) != 1:
             raise DataError(f"{self.label} holds {len(names)} files. Unzip it and give the table.")
         try:
-            return archive.open(names[0])
+            return "zip", archive.open(names[0])
         except RuntimeError as error:  # a password, or a compression method that Python lacks
             raise DataError(f"{self.label}: {error}. Unzip it and give the table.") from None
 

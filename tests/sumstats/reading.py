@@ -27,3 +27,9 @@ def follow(message):
     value = shlex.split(rest.rstrip("."))[0]
     keyword = {"column": "columns"}.get(flag, flag.replace("-", "_"))
     return {keyword: int(value) if flag == "autosomes" else value}
+
+
+def sheet(cells):
+    """A table of one row, from NAME=VALUE between bars."""
+    names, values = zip(*(cell.rsplit("=", 1) for cell in cells.split(" | ")), strict=True)
+    return "\t".join(names) + "\n" + "\t".join(values) + "\n"

@@ -217,3 +217,9 @@ def test_parquet_and_dataframes_read_like_text(write, eas):
 def test_an_unnamed_last_column_is_not_taken_for_row_names(write):
     with pytest.raises(DataError, match="line 2: 3 fields where 2"):
         load(write("SNP\tP\nrs1\t0.5\t0.1\nrs2\t0.4\t0.2\n"))
+
+
+@pytest.mark.parametrize(("above", "below"), [(" ", "\t"), ("\t", " "), ("  ", "\t")])
+def test_the_header_may_be_spaced_unlike_the_rows(write, above, below):
+    text = above.join(["rsid", "N", "Z", "a1"]) + f"\nrs1{below}9{below}-2{below}A" * 3
+    assert rows(write(text)).z.tolist() == [-2] * 3

@@ -1,16 +1,19 @@
-"""Which column fills which role: the user's word first, then the format's, then synonyms.
+"""Which column fills which role: the user's word first, then the format's, then its name's.
 
-Each role is found on its own, so naming one column leaves the others as they were.
+Naming one column leaves the others as they were, but for those that come with a p-value.
 """
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 
-from repliscan.sumstats.columns import synonyms
+from repliscan.errors import Caution
+from repliscan.sumstats.columns.blocks import ColumnBlock
 from repliscan.sumstats.columns.formats import GENERIC, Format
 from repliscan.sumstats.columns.id_columns import IdColumn, best_id, spare_id
+from repliscan.sumstats.columns.marks import find_marks
 from repliscan.sumstats.columns.request import (
     EFFECT_ROLES,
     P_ROLES,
@@ -21,14 +24,21 @@ from repliscan.sumstats.columns.request import (
 )
 from repliscan.sumstats.columns.search import ColumnSearch, listed
 from repliscan.sumstats.columns.statistics import find_statistics, notice_ratios
+from repliscan.sumstats.columns.variant_columns import (
+    ALLELE_ROLES,
+    PLACES,
+    allele_columns,
+    find_alleles,
+    find_ids,
+    find_placements,
+)
 from repliscan.tabular.layout import Header, fold
-from repliscan.tabular.numbers import is_missing, is_number, to_floats
+from repliscan.tabular.numbers import GROUPED, is_number, to_floats
 
 # A study can do without these, so a doubtful column is left out and not refused.
 OPTIONAL_ROLES = ("frequency", "maf", "n", "n_cases", "n_controls", "info")
-_ALLELE_ROLES = ("effect_allele", "other_allele")
 _DERIVING_ROLES = (
-    *("locus", "alleles", "score", "variance", "root_variance", "lower", "upper"),
+    *("score", "variance", "root_variance", "lower", "upper"),
     *("htp_info", "vcf_format", "vcf_info"),
 )
 
@@ -39,17 +49,23 @@ class Reading:
 
     spare_id, locus, alleles   further columns that spell the variant, its site or both alleles
     either, or                 two alleles, of which the other allele is the one left over
+    chrom 1, pos 1, locus 1    the site on a further build
+    mark 7                     a column that marks rows as failed
     n_cases, n_controls        N in two parts
+    estimate, interval         an effect with a bracket after it, and both bounds in one cell
     score, variance, root_variance, lower, upper, htp_info, vcf_*   where effects are derived from
     """
 
     format: Format
     positions: dict[str, int]  # by role
     ids: list[IdColumn]  # the candidates
-    test: str | None = None  # the value of the test column on the rows to keep
-    effect_in_id: str | None = None  # "ALT" or "REF", of a chr:pos:ref:alt ID
-    is_signed: bool = True  # False: the file does not say which allele its effects are of
-    ratio_detected: bool = False  # a column named like a beta holds odds ratios
+    builds: list[str | None]  # of the sites, as their columns' names give them
+    test: str | None  # the value of the test column on the rows to keep
+    effect_in_id: str | None  # "ALT" or "REF", of a chr:pos:ref:alt ID or of `alleles`
+    is_signed: bool  # False: the file does not say which allele its effects are of
+    marks: dict[str, str]  # the kinds, by role
+    grouped: frozenset[str]  # the roles of counts whose thousands are marked
+    cautions: list[Caution] = field(default_factory=list)
 
     def with_id(self, chosen: IdColumn) -> "Reading":
         positions = {role: k for role, k in self.positions.items() if role != "spare_id"}
@@ -60,147 +76,194 @@ class Reading:
 
 
 def choose_columns(header: Header, request: Request, decimal: str = ".") -> Reading:
-    return _Chooser(header, request, decimal).choose()
+    """Each step takes its columns from those that the steps before it left."""
+    search = ColumnSearch(header, request, decimal)
+    place = _take_named_columns(search)
+    block = find_statistics(search)
+    for role in _DERIVING_ROLES:
+        search.find(role)
+    placements = find_placements(search)
+    ids = find_ids(search, placements)
+    for k, placement in enumerate(placements):
+        search.found |= {placed_role(role, k): at for role, at in placement.positions.items()}
+    place = find_alleles(search, block, place)
+    _find_optional(search, block)
+    cautions = notice_ratios(search)
+    _require_essentials(search, bool(ids))
+    marks, test = find_marks(search, block), _find_test(search)
+    if not search.found.keys() & {"alleles", "locus"} and not any(c.has_alleles for c in ids):
+        place = None
+    is_signed = search.format.states_effect_allele or not request.columns.keys().isdisjoint(
+        ALLELE_ROLES
+    )
+    reading = Reading(
+        search.format,
+        search.found,
+        ids,
+        [placement.build for placement in placements],
+        test,
+        place,
+        is_signed,
+        marks,
+        _grouped_counts(search),
+        cautions + _effects_unread(search, block, place),
+    )
+    return reading.with_id(_best_id(search, ids)) if ids else reading
 
 
-class _Chooser(ColumnSearch):
-    def __init__(self, header: Header, request: Request, decimal: str) -> None:
-        super().__init__(header, request, decimal)
-        self.effect_in_id = "ALT" if self.format.alleles_in_id else None
+def placed_role(role: str, placement: int) -> str:
+    return f"{role} {placement}" if placement else role
 
-    def choose(self) -> Reading:
-        given = self.request.columns
-        for role, name in given.items():
-            if self._is_allele_of_id(role, name):
-                self.effect_in_id = name.upper()
-            else:
-                self.found[role] = self.named_by_user(role, name)
-        find_statistics(self)
-        for role in ("chrom", "pos", *_DERIVING_ROLES):
-            self.find(role)
-        ids = self._id_columns()
-        self._find_alleles()
-        self._find_optional()
-        ratio_detected = notice_ratios(self)
-        self._require_essentials(bool(ids))
-        test = self._find_test()
-        has_alleles = "alleles" in self.found or any(column.has_alleles for column in ids)
-        in_id = self.effect_in_id if has_alleles else None
-        is_signed = self.format.states_effect_allele or bool(given.keys() & set(_ALLELE_ROLES))
-        reading = Reading(self.format, self.found, ids, test, in_id, is_signed, ratio_detected)
-        return reading.with_id(self._best_id(ids)) if ids else reading
 
-    def _id_columns(self) -> list[IdColumn]:
-        named = [[self.found["id"]]] if "id" in self.found else []
-        tiers: dict[int, int] = {}
-        for tier, positions in enumerate(named + self.tiers("id")):
-            tiers = dict.fromkeys(positions, tier) | tiers
-        columns = (
-            IdColumn.of([row[k] for row in self.header.rows], k, tiers[k])
-            for k in sorted(tiers, key=lambda k: (tiers[k], k))
+def _take_named_columns(search: ColumnSearch) -> str | None:
+    """Returns REF or ALT if the user named no column as the effect allele, but a place in one."""
+    place = None
+    for role, name in search.request.columns.items():
+        is_column = fold(name) in map(fold, search.names)
+        if role == "effect_allele" and name.upper() in PLACES and not is_column:
+            place = PLACES[name.upper()]
+        else:
+            search.found[role] = search.named_by_user(role, name)
+    return place
+
+
+def _best_id(search: ColumnSearch, ids: list[IdColumn]) -> IdColumn:
+    chosen = ids[0] if "id" in search.found else best_id(ids, [])
+    if rivals := [other for other in ids if other.rivals(chosen)]:
+        raise search.ambiguity("id", sorted(column.position for column in (chosen, *rivals)))
+    return chosen
+
+
+def _find_optional(search: ColumnSearch, block: ColumnBlock) -> None:
+    def find(role: str, limit: float = np.inf) -> bool:
+        # The controls' frequency is nearly the population's. Any other word may change the sense.
+        allowed = {"controls", "control", "ctrl", "ctrls"} if limit == 1 else set()
+        of_block, worded = (
+            [k for k in tier if block.extra_words(k) <= allowed and not search.is_decoy(k)]
+            for tier in (block.members(role), block.loose(role))
         )
-        return [column for column in columns if not self._is_row_number(column)]
+        named = [*search.tiers(role), [k for k in block.plain(role) if not search.is_reserved(k)]]
+        if role.startswith("n"):
+            named = [[k for k in tier if not block.is_of_another_test(k)] for tier in named]
+        worded = [k for k in worded if not search.is_reserved(k)]
+        for tier in filter(None, [of_block, *named, worded]) if role not in search.found else []:
+            if len(tier) > 1:
+                break
+            if _holds_numbers(search, tier[0], limit):
+                search.found[role] = tier[0]
+                break
+        return role in search.found
 
-    def _is_row_number(self, column: IdColumn) -> bool:
-        is_serial = fold(self.names[column.position]) in self.format.serial
-        return is_serial and column.style == "number" and column.position != self.found.get("id")
+    if "maf" in search.found or not find("frequency", limit=1):
+        find("maf", limit=1)
+    if not find("n") and not (find("n_cases") and find("n_controls")):
+        search.found.pop("n_cases", None)
+        if "n" not in search.format.columns and find("n_effective"):
+            search.found["n"] = search.found.pop("n_effective")
+    find("info")
 
-    def _best_id(self, ids: list[IdColumn]) -> IdColumn:
-        chosen = ids[0] if "id" in self.found else best_id(ids, [])
-        self.take(
-            "id", [column.position for column in ids if column is chosen or column.rivals(chosen)]
-        )
-        return chosen
 
-    def _find_alleles(self) -> None:
-        if self.effect_in_id and self.request.columns.keys() - self.found.keys():
-            return
-        pairs = [*synonyms.ALLELE_PAIRS]
-        if set(_ALLELE_ROLES) <= self.format.columns.keys():
-            first, second = (fold(self.format.columns[role].split()[0]) for role in _ALLELE_ROLES)
-            pairs.insert(0, (first, second))
-        folded = [fold(name) for name in self.names]
-        present = [
-            (folded.index(a), folded.index(b)) for a, b in pairs if a in folded and b in folded
-        ]
+def _holds_numbers(search: ColumnSearch, position: int, limit: float) -> bool:
+    """A column that is often above its limit is something else, such as a percentage."""
+    cells = [cell.partition(":")[0] for cell in search.cells(position)]
+    numbers = [cell for cell in cells if is_number(cell) or GROUPED.fullmatch(cell)]
+    values = to_floats(pa.array(list(filter(is_number, numbers)), pa.string()), ",")
+    return len(numbers) >= len(cells) / 2 and (values > limit).sum() <= len(cells) / 10
 
-        def take_partner(known: str, wanted: str) -> None:
-            for pair in present:
-                if wanted not in self.found and self.found.get(known) in pair:
-                    self.found[wanted] = pair[pair[0] == self.found[known]]
 
-        take_partner("other_allele", "effect_allele")
-        self.find("effect_allele")
-        self.find("other_allele")
-        take_partner("effect_allele", "other_allele")
-        if "effect_allele" not in self.found:
-            self.found.pop("other_allele", None)
-        elif "other_allele" not in self.found and present:
-            self.found["either"], self.found["or"] = present[0]
+def _grouped_counts(search: ColumnSearch) -> frozenset[str]:
+    """452.059 people are 452,059, unless the column is one that can hold fractions."""
 
-    def _find_optional(self) -> None:
-        def find(role: str, limit: float = np.inf) -> bool:
-            for tier in self.tiers(role) if role not in self.found else []:
-                if len(tier) == 1 and self._holds_numbers(tier[0], limit):
-                    self.found[role] = tier[0]
-                    break
-                if len(tier) > 1:
-                    break
-            return role in self.found
+    def is_grouped(position: int) -> bool:
+        long = [cell for cell in search.cells(position) if not re.fullmatch(r"\d{1,3}", cell)]
+        if not long or not all(map(GROUPED.fullmatch, long)):
+            return False
+        if not all(re.fullmatch(rf"\d+[{search.decimal}]\d+", cell) for cell in long):
+            return True
+        is_effective = re.search("eff|weight", fold(search.names[position]))
+        is_padded = all(cell.endswith("000") for cell in long)  # as LDSC writes 950.000
+        return not (is_effective or is_padded or search.format.name == "LDSC")
 
-        if "maf" in self.found or not find("frequency", limit=1):
-            find("maf", limit=1)
-        if not find("n") and not (find("n_cases") and find("n_controls")):
-            self.found.pop("n_cases", None)
-            if "n" not in self.format.columns and find("n_effective"):
-                self.found["n"] = self.found.pop("n_effective")
-        find("info")
+    roles = search.found.keys() & {"n", "n_cases", "n_controls"}
+    return frozenset(role for role in roles if is_grouped(search.found[role]))
 
-    def _holds_numbers(self, position: int, limit: float) -> bool:
-        """A column that is often above its limit is something else, such as a percentage."""
-        cells = [row[position].partition(":")[0] for row in self.header.rows]
-        cells = [cell for cell in cells if not is_missing(cell)]
-        numbers = [cell for cell in cells if is_number(cell)]
-        above = to_floats(pa.array(numbers, pa.string()), ",") > limit
-        return len(numbers) >= len(cells) / 2 and above.sum() <= len(cells) / 10
 
-    def _find_test(self) -> str | None:
-        kind, wanted = self.format.terms, self.request.test
-        if "test" not in self.found:
-            if not (tiers := self.tiers("test")):
-                return None
-            self.found["test"] = tiers[0][0]
-        terms = list(dict.fromkeys(self.cells("test")))
-        if wanted or kind == "traits":
-            return wanted
-        if kind == "sites":
-            return SITE_TERM
-        if chosen := self.format.snp_term or snp_term(terms):
-            return chosen
-        is_unknown_column = self.format is GENERIC and "test" not in self.request.columns
-        if not terms or (is_unknown_column and "INTERCEPT" not in terms):
-            del self.found["test"]
+def _find_test(search: ColumnSearch) -> str | None:
+    kind, wanted, found = search.format.terms, search.request.test, search.found
+    if "test" not in found:
+        if not (tiers := search.tiers("test")):
             return None
-        problem = f"no value of {self.names[self.found['test']]} is known as the SNP's own test"
-        raise no_such_term(self.header.label, problem, terms, self.request.scope)
+        found["test"] = tiers[0][0]
+    terms = list(dict.fromkeys(search.cells(found["test"])))
+    if wanted or kind == "traits":
+        return wanted
+    if kind == "sites":
+        return SITE_TERM
+    if chosen := search.format.snp_term or snp_term(terms):
+        return chosen
+    is_unknown_column = search.format is GENERIC and "test" not in search.request.columns
+    if not terms or (is_unknown_column and "INTERCEPT" not in terms):
+        del found["test"]
+        return None
+    problem = f"no value of {search.names[found['test']]} is known as the SNP's own test"
+    raise no_such_term(search.header.label, problem, terms, search.request.scope)
 
-    def _require_essentials(self, has_id: bool) -> None:
-        have = self.found.keys()
-        has_p = have & {*P_ROLES, "z", "vcf_sample"} or ("se" in have and have & set(EFFECT_ROLES))
-        has_id = has_id or have >= {"chrom", "pos"} or "locus" in have
-        if has_p and has_id:
-            return
-        if not self.header.named:
-            raise self.refusal(
-                f"there is no header line. Give the columns by position, as in "
-                f"{self.request.column('id', '1')} {self.request.column('p', str(len(self.names)))}"
-            )
-        role, what = ("id", "SNP ID, or chromosome and position,") if has_p else ("p", "p-value")
-        remedy = self.request.column(role) + (
-            "" if has_p else f", or {self.request.column('neglog10p')}"
+
+def _require_essentials(search: ColumnSearch, has_id: bool) -> None:
+    have, column = search.found.keys(), search.request.column
+    has_se = have & {"se", "estimate", "interval", "lower"}
+    has_p = have & {*P_ROLES, "z", "vcf_sample"} or (has_se and have & set(EFFECT_ROLES))
+    if has_p and (has_id or have >= {"chrom", "pos"} or "locus" in have):
+        return
+    if not search.header.named:
+        raise search.refusal(
+            f"there is no header line. Give the columns by position, as in "
+            f"{column('id', '1')} {column('p', str(len(search.names)))}"
         )
-        raise self.refusal(f"no {what} column among {listed(self.names)}. Name it with {remedy}")
+    if has_p:
+        what, remedy = "SNP ID, or chromosome and position,", column("id")
+    else:
+        what, remedy = "p-value", f"{column('p')}, or {column('neglog10p')}"
+    raise search.refusal(f"no {what} column among {listed(search.names)}. Name it with {remedy}")
 
-    def _is_allele_of_id(self, role: str, name: str) -> bool:
-        is_column = fold(name) in map(fold, self.names)
-        return role == "effect_allele" and name.upper() in ("ALT", "REF") and not is_column
+
+def _effects_unread(search: ColumnSearch, block: ColumnBlock, place: str | None) -> list[Caution]:
+    """Where the table seems to hold directions of effect, and we cannot tell how."""
+    have, alleles = search.found.keys(), allele_columns(search)
+    has_side = place or "effect_allele" in have
+    if not have & {*EFFECT_ROLES, "score", "vcf_sample"}:
+        roles = {k: role for k in search.unclaimed() if (role := _effect_role(search, block, k))}
+        if not roles or not (has_side or alleles or "alleles" in have):
+            return []
+        first = min(roles, key=lambda k: search.meanings[k].statistic not in EFFECT_ROLES)
+        problem = f"no column is known as its effect. {listed([search.names[k] for k in roles])}"
+        remedy = f"could be. Name one, as in {search.option(roles[first], first)}"
+    elif "alleles" in have and not has_side:
+        name = search.names[search.found["alleles"]]
+        problem = f"the effect allele could be the first or the second in {name}."
+        first_option, second_option = (
+            search.request.column("effect_allele", at) for at in ("FIRST", "SECOND")
+        )
+        remedy = f"Say which, with {first_option} or {second_option}"
+    elif alleles and not has_side:
+        problem = (
+            f"no column is known as its effect allele. {listed([search.names[k] for k in alleles])}"
+        )
+        remedy = f"could be. Name one, as in {search.option('effect_allele', alleles[0])}"
+    else:
+        return []
+    message = f"{search.header.label} gives no directions of effect, as {problem} {remedy}."
+    return [Caution("effects_unread", message)]
+
+
+def _effect_role(search: ColumnSearch, block: ColumnBlock, position: int) -> str | None:
+    """That which an unclaimed column would have, if it could be the chosen test's effect."""
+    meaning, values = search.meanings[position], search.numbers(position)
+    if np.isnan(values).all() or (block.is_of_another_test(position) and not block.is_unpaired):
+        return None
+    is_signed = (values < 0).any() and ((values > 0).any() or len(values) < 5)
+    if meaning.statistic in EFFECT_ROLES:
+        return meaning.statistic if is_signed or not meaning.is_faint else None
+    if not is_signed or meaning.statistic:
+        return None
+    return "z" if re.fullmatch("t|t?stat|tvalue", fold(search.names[position])) else "beta"

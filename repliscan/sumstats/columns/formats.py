@@ -10,14 +10,15 @@ from repliscan.tabular.numbers import is_missing
 
 @dataclass(frozen=True)
 class Format:
-    """Names are separated by spaces. Roles that `columns` leaves out are found by synonym."""
+    """Names are separated by spaces. A role with none of its `columns` is found as usual."""
 
     name: str
     signature: str  # columns that must all be present; a|b is either, and =a is exactly a
     columns: dict[str, str] = field(default_factory=dict)  # by role, in order of preference
     source: str = ""  # where the layout comes from
+    decoys: str = ""  # columns that are not what their names suggest
     filled: str = ""  # a column that must also hold values other than 0
-    alleles_in_id: bool = False  # the ID is chr:pos:ref:alt, and ALT is the effect allele
+    alleles_in_id: bool = False  # the effect allele is the second in the ID, or in `alleles`
     states_effect_allele: bool = True
     third_extra: str = ""  # 25, in a human study: "X" is its pseudoautosomal part, or "MT"
     missing_p: float | None = None  # a number written in place of NA
@@ -35,6 +36,13 @@ class Format:
             return False
         cells = [row[k] for k in columns(self.filled) for row in header.rows] if self.filled else []
         return not self.filled or not all(is_missing(cell) or cell == "0" for cell in cells)
+
+    def is_decoy(self, column: str) -> bool:
+        return any(spelled_as(name)[-1](column) for name in self.decoys.split())
+
+    def reserves(self, column: str) -> bool:
+        names = " ".join([*self.columns.values(), self.decoys]).split()
+        return any(spelled_as(name)[-1](column) for name in names)
 
 
 def spelled_as(name: str) -> list[Callable[[str], bool]]:
@@ -62,7 +70,6 @@ VCF = Format(
         pos="POS",
         vcf_format="FORMAT",
         vcf_info="INFO",
-        info="",
     ),
     "GWAS-VCF specification",
 )
@@ -72,10 +79,8 @@ _HTP = _alleles(
     "Ref",
     id="Name",
     p="Pval",
-    se="",
     frequency="AAF",
     test="Model",
-    info="",
     lower="LCI_Effect",
     upper="UCI_Effect",
     htp_info="Info",
@@ -97,10 +102,11 @@ FORMATS = (
             pos="hm_pos",
             beta="hm_beta",
             odds_ratio="hm_odds_ratio",
-            z="",  # like the other unprefixed effects, it may refer to the other allele
             frequency="hm_effect_allele_frequency",
         ),
         "GWAS Catalog downloads from before GWAS-SSF",
+        # Unprefixed columns may refer to the other allele.
+        decoys="beta odds_ratio OR hazard_ratio z z_score zstat effect_allele_frequency ci_*",
     ),
     Format(
         "GWAS-SSF",
@@ -119,8 +125,9 @@ FORMATS = (
     Format(
         "PLINK meta-analysis",
         "SNP N P P(R) Q I",
-        {"p": "P", "n": ""},  # N counts studies
+        {"p": "P"},
         "PLINK 1.9 --meta-analysis",
+        decoys="N",  # it counts studies
         third_extra="X",
     ),
     Format("PLINK adjusted", "UNADJ BONF|GC", {"p": "UNADJ"}, "PLINK --adjust", third_extra="X"),
@@ -140,7 +147,7 @@ FORMATS = (
     Format(
         "REGENIE htp",
         "Name Ref Alt Model Effect LCI_Effect Pval",
-        _HTP | {"beta": "", "odds_ratio": "Effect"},
+        _HTP | {"odds_ratio": "Effect"},
         "REGENIE step 2 with --htp, for a binary trait",
         filled="Num_Controls",
     ),
@@ -155,6 +162,7 @@ FORMATS = (
         "ALLELE1 ALLELE0 P_BOLT_LMM|P_BOLT_LMM_INF|P_LINREG",
         _alleles("ALLELE1", "ALLELE0", pos="BP", p="P_BOLT_LMM P_BOLT_LMM_INF P_LINREG"),
         "BOLT-LMM --statsFile",
+        decoys="GENPOS",  # in centimorgans
         third_extra="X",
     ),
     Format(
@@ -180,7 +188,7 @@ FORMATS = (
     Format(
         "GMMAT",
         "N AF PVAL SCORE|converged VAR|BETA",
-        _GMMAT | {"frequency": "", "maf": "AF"},
+        _GMMAT | {"maf": "AF"},
         "GMMAT's vignette: for text genotypes and meta-analyses, the user chose the effect allele",
         states_effect_allele=False,
     ),
@@ -194,6 +202,7 @@ FORMATS = (
             "z": "Score.Stat Wald.Stat",
         },
         "GENESIS assocTestSingle",
+        decoys="Score.SE",
         serial=("variantid",),
     ),
     Format(
@@ -208,6 +217,7 @@ FORMATS = (
         {"p": "mtag_pval", "beta": "mtag_beta", "se": "mtag_se", "z": "mtag_z"}
         | {"frequency": "FRQ meta_freq freq"},
         "MTAG",
+        decoys="Z",  # of the GWAS that went in
     ),
     Format(
         "GenomicSEM",
@@ -244,6 +254,15 @@ FORMATS = (
         "locus|locus.contig alleles",
         {"locus": "locus", "alleles": "alleles"},
         "Hail's exported regression tables, and Genebass",
+        alleles_in_id=True,
+    ),
+    Format(
+        "23andMe",
+        "assay.name|all.data.id|scaffold alleles effect stderr",
+        {"id": "assay.name", "alleles": "alleles", "frequency": "freq.b"}
+        | {"n_cases": "im.num.1", "n_controls": "im.num.0"},
+        "23andMe's results merged with its all_snp_info, second-hand header",
+        decoys="dose.b.* freq.a",
         alleles_in_id=True,
     ),
     Format(
@@ -295,8 +314,9 @@ FORMATS = (
     Format(
         "MR-MEGA",
         "MarkerName EA NEA P-value_association",
-        {"p": "P-value_association", "beta": "", "se": ""},  # beta_0 is an intercept
+        {"p": "P-value_association"},
         "MR-MEGA, second-hand header",
+        decoys="beta_* se_* lnBF",  # beta_0 is an intercept
     ),
     Format(
         "DIAMANTE",

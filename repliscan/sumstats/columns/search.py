@@ -1,5 +1,6 @@
-"""A header's columns, and the roles that they have been given so far."""
+"""A header's columns: what each is called, what it holds, and the roles given so far."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -10,48 +11,93 @@ from repliscan.arrays import Floats
 from repliscan.errors import DataError
 from repliscan.sumstats.columns import synonyms
 from repliscan.sumstats.columns.formats import GENERIC, VCF, recognise, spelled_as
-from repliscan.sumstats.columns.request import P_ROLES, Request
-from repliscan.sumstats.columns.synonyms import generic
-from repliscan.tabular.layout import Header, fold
-from repliscan.tabular.numbers import CellError, is_missing, to_floats
+from repliscan.sumstats.columns.meanings import Meaning, meaning_of
+from repliscan.sumstats.columns.request import Request
+from repliscan.sumstats.estimates import NAMES_SE, split_estimate, split_interval
+from repliscan.tabular.layout import GROUP_MARK, Header, fold
+from repliscan.tabular.numbers import GROUPED, CellError, is_missing, is_number, to_floats
+
+_CELLS_JUDGED = 50
+_ALLELE = r"(?:[ACGTID]+|-)"
+_SHAPES: dict[str, Callable[[str], object]] = {
+    "allele": re.compile(_ALLELE, re.I).fullmatch,
+    "pair": re.compile(rf"\W*{_ALLELE}[^\w-]+{_ALLELE}\W*", re.I).fullmatch,
+    "site": re.compile(r"(?i)(chr)?(\d\d?|[XY]|MT?)[:_] ?\d[\d,]*([:_].*)?").fullmatch,
+    "number": lambda cell: is_number(split_estimate(cell)[0]) or GROUPED.fullmatch(cell),
+    "interval": lambda cell: split_interval(cell)[0],
+}
 
 
 class ColumnSearch:
+    """Columns go by their positions."""
+
     def __init__(self, header: Header, request: Request, decimal: str) -> None:
         self.header, self.names, self.request, self.decimal = header, header.names, request, decimal
         self.format = recognise(header) if header.named else GENERIC
+        self.meanings = [self._meaning(k) for k in range(len(self.names))]
         self.found: dict[str, int] = {}
 
     def tiers(self, role: str) -> list[list[int]]:
-        """The free columns that could fill a role, the best names first."""
-        preferred = self.format.columns.get(role)
-        tiers = [self.free(test) for name in (preferred or "").split() for test in spelled_as(name)]
-        # A format that lists an effect or a position knows that the look-alikes are something else.
-        if preferred is None or role in ("id", *P_ROLES):
-            tiers += [self.free(tier.__contains__, generic) for tier in synonyms.tiers_of(role)]
-        return [tier for tier in tiers if tier]
+        """The free columns whose whole name suits a role, the best names first."""
+        named = [self.free(tier.__contains__, synonyms.generic) for tier in synonyms.tiers_of(role)]
+        plain = [[k for k in tier if not self.is_reserved(k)] for tier in named]
+        return [tier for tier in self.format_tiers(role) + plain if tier]
 
-    def find(self, role: str) -> None:
-        if role not in self.found and (tiers := self.tiers(role)):
-            self.take(role, tiers[0])
+    def format_tiers(self, role: str) -> list[list[int]]:
+        preferred = self.format.columns.get(role, "").split()
+        return [self.free(test) for name in preferred for test in spelled_as(name)]
+
+    def is_formats_choice(self, role: str) -> bool:
+        """The role has the column that the format would give it."""
+        tests = (
+            test for name in self.format.columns.get(role, "").split() for test in spelled_as(name)
+        )
+        best = next((name for test in tests for name in self.names if test(name)), None)
+        return role in self.found and self.names[self.found[role]] == best
+
+    def is_reserved(self, position: int) -> bool:
+        """The format has a use for the column, or knows that it is not what it seems."""
+        return self.format.reserves(self.names[position])
+
+    def is_decoy(self, position: int) -> bool:
+        return self.format.is_decoy(self.names[position])
+
+    def unclaimed(self) -> list[int]:
+        return [k for k in self.free(bool) if not self.is_reserved(k)]
+
+    def find(self, role: str, tiers: list[list[int]] | None = None) -> None:
+        """From the first tier that has a column."""
+        if role not in self.found:
+            best = next(filter(None, self.tiers(role) if tiers is None else tiers), None)
+            if best:
+                self.take(role, best)
 
     def take(self, role: str, candidates: list[int]) -> None:
         if len(candidates) > 1:
-            names = [self.names[k] for k in candidates]
-            choice = names[0] if len(set(names)) == len(names) else str(candidates[0] + 1)
-            raise self.refusal(
-                f"columns {listed(names)} could each be the {role} column. "
-                f"Choose one, as in {self.request.column(role, choice)}"
-            )
+            raise self.ambiguity(role, candidates)
         self.found[role] = candidates[0]
+
+    def ambiguity(self, role: str, candidates: list[int]) -> DataError:
+        return self.refusal(
+            f"columns {listed([self.names[k] for k in candidates])} could each be the {role} "
+            f"column. Choose one, as in {self.option(role, candidates[0])}"
+        )
+
+    def option(self, role: str, position: int) -> str:
+        """The --column that names it."""
+        name = self.names[position]
+        is_unique = name and self.names.count(name) == 1
+        return self.request.column(role, name if is_unique else str(position + 1))
 
     def named_by_user(self, role: str, name: str) -> int:
         exact = [k for k, other in enumerate(self.names) if other == name]
-        if matches := exact or self.free(fold(name).__eq__, fold):
+        if name.isdecimal() and not exact and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        folded = self.free(fold(name).__eq__, fold) if fold(name) else []
+        below = self.free(name.__eq__, lambda other: other.rpartition(GROUP_MARK)[2])
+        if matches := exact or folded or below:
             self.take(role, matches)
             return matches[0]
-        if name.isdecimal() and 1 <= int(name) <= len(self.names):
-            return int(name) - 1
         if self.format is VCF and name in ("LP", "ES", "SE", "AF", "SS", "SI"):
             raise self.refusal(f"{name} is read from FORMAT by itself. Leave out that --column")
         raise self.refusal(
@@ -59,14 +105,24 @@ class ColumnSearch:
             "Correct the name, or limit it to one study with --column STUDY:ROLE=COLUMN"
         )
 
-    def cells(self, role: str) -> list[str]:
+    def cells(self, position: int) -> list[str]:
         """Those of the first rows that are not missing."""
-        cells = (row[self.found[role]].strip() for row in self.header.rows)
+        cells = (row[position].strip() for row in self.header.rows)
         return [cell for cell in cells if not is_missing(cell)]
 
-    def numbers(self, role: str) -> Floats:
-        if role in self.found:
-            cells = [row[self.found[role]] for row in self.header.rows]
+    def holds(self, position: int, shape: str) -> bool:
+        """Most of its first cells have one of the `_SHAPES`."""
+        cells = self.cells(position)[:_CELLS_JUDGED]
+        return 2 * sum(1 for cell in cells if _SHAPES[shape](cell)) > len(cells)
+
+    def has_brackets(self, position: int) -> bool:
+        """Its numbers come with their uncertainty."""
+        return any(split_estimate(cell)[1] for cell in self.cells(position)[:_CELLS_JUDGED])
+
+    def numbers(self, position: int | None) -> Floats:
+        """Of the first rows. All are NaN where there is no such column, or it holds text."""
+        if position is not None:
+            cells = [split_estimate(row[position])[0] for row in self.header.rows]
             with suppress(CellError):  # reading the rows will say where
                 return to_floats(pa.array(cells, pa.string()), self.decimal)
         return np.full(len(self.header.rows), np.nan)
@@ -77,6 +133,12 @@ class ColumnSearch:
 
     def refusal(self, message: str) -> DataError:
         return DataError(f"{self.header.label}: {message}.")
+
+    def _meaning(self, position: int) -> Meaning:
+        name = self.names[position] if self.header.named else ""
+        if NAMES_SE.search(name) and self.has_brackets(position):  # Beta (SE) is a beta
+            name = NAMES_SE.sub("", name)
+        return meaning_of(name)
 
 
 def listed(names: list[str]) -> str:

@@ -4,28 +4,44 @@ from contextlib import suppress
 from statistics import NormalDist
 
 import numpy as np
+import pyarrow as pa
 
 from repliscan.arrays import Floats
-from repliscan.errors import DataError
+from repliscan.errors import Caution, DataError
 from repliscan.sumstats.columns import synonyms
+from repliscan.sumstats.columns.blocks import ColumnBlock
 from repliscan.sumstats.columns.formats import VCF
 from repliscan.sumstats.columns.request import EFFECT_ROLES, P_ROLES
 from repliscan.sumstats.columns.search import ColumnSearch
+from repliscan.sumstats.estimates import se_of_interval, unpack_estimates
+from repliscan.tabular.numbers import CellError, to_floats
+from repliscan.tabular.spans import Cells
 
 _ENOUGH = 20  # that betas would not all be positive by chance
 
+_AGREEMENT = 0.1  # the largest `_misfit` of columns that are of one test
 _VCF_FIXED_COLUMNS = 9
 
 
-def find_statistics(search: ColumnSearch) -> None:
+def find_statistics(search: ColumnSearch) -> ColumnBlock:
     if search.format is VCF:
         _find_vcf_sample(search)
-    else:
-        _find_effects(search, _find_p(search))
+        return ColumnBlock(search, None)
+    _find_p(search)
+    roles = (role for role in (*P_ROLES, *EFFECT_ROLES) if role in search.found)
+    anchor = search.found.get(next(roles, ""))
+    block = ColumnBlock(search, anchor)
+    if not search.found.keys() & set(P_ROLES) and anchor is not None:  # the user named an effect
+        search.find("p", [[k for k in block.members("p") if not block.extra_words(k)]])
+    if "p" in search.found:
+        logs = [k for k in block.members("neglog10p") if not block.extra_words(k)]
+        search.find("neglog10p", [logs[:1]])
+    _find_effects(search, block)
+    _find_se(search, block)
+    return block
 
 
-def _find_p(search: ColumnSearch) -> str:
-    """Returns the name of a p column that is one of several, such as pval_EUR."""
+def _find_p(search: ColumnSearch) -> None:
     named = {role: search.found.pop(role) for role in P_ROLES if role in search.found}
     try:
         _detect_p(search)
@@ -36,10 +52,6 @@ def _find_p(search: ColumnSearch) -> str:
     # The detected columns are one test on several scales. A named one may be another test.
     agrees = not named or list(detected.items())[: len(named)] == list(named.items())
     search.found |= detected if agrees else named
-    first = next((role for role in P_ROLES if role in search.found), None)
-    if first is None or (agrees and {first, "beta"} <= search.format.columns.keys()):
-        return ""
-    return search.names[search.found[first]]
 
 
 def _detect_p(search: ColumnSearch) -> None:
@@ -60,40 +72,150 @@ def _detect_p(search: ColumnSearch) -> None:
         )
 
 
-def _find_effects(search: ColumnSearch, p_name: str) -> None:
-    given = search.request.columns.keys()
-    wanted = ["z", "se"] if given & {"beta", "odds_ratio"} else [*EFFECT_ROLES, "se"]
-    # The p of one population must not be paired with the effect of another.
-    paired = {
-        role: search.names.index(matches[0])
-        for role in (*EFFECT_ROLES, "se", "frequency", "n")
-        if len(matches := synonyms.companions(p_name, role, search.names)) == 1
-    }
-    if paired.keys() & set(EFFECT_ROLES):
-        for role in [*wanted, "frequency", "n"]:
-            if role in paired and paired[role] not in search.found.values():
-                search.found.setdefault(role, paired[role])
-        wanted = [role for role in wanted if role == "se" and "z" not in paired]
+def _find_effects(search: ColumnSearch, block: ColumnBlock) -> None:
+    given = search.request.columns.keys() & set(EFFECT_ROLES)
+    wanted = ["z"] if given - {"z"} else list(EFFECT_ROLES)
     for role in wanted:
-        with suppress(*([DataError] if given & set(EFFECT_ROLES) and role != "se" else [])):
-            search.find(role)
+        with suppress(*([DataError] if given else [])):
+            search.find(role, _tiers(search, block, role))
+    if not any(search.cells(search.found[role]) for role in search.found.keys() & EFFECT_ROLES):
+        for role in wanted:
+            loose = [k for k in block.loose(role) if _may_be_effect(search, block, k)]
+            search.find(role, [loose] if len(loose) == 1 else [])
     # Standard layouts carry all of beta, odds ratio and z, and fill only one.
     effects = [role for role in EFFECT_ROLES if role in search.found]
-    filled = [role for role in effects if role in given or search.cells(role)] or effects
+    filled = [role for role in effects if role in given or search.cells(search.found[role])]
+    filled = filled or effects
     for role in effects:
         if role not in filled or (role == "odds_ratio" and "beta" in filled):
             del search.found[role]
 
 
-def notice_ratios(search: ColumnSearch) -> bool:
-    """Whether a column named like a beta holds odds ratios. If so, it is given that role."""
-    if "beta" not in search.found or "beta" in search.request.columns:
+def _tiers(search: ColumnSearch, block: ColumnBlock, role: str) -> list[list[int]]:
+    """The format's columns if the p is its choice, then the block's, then those of no block."""
+    members = [k for k in block.members(role) if _may_be_effect(search, block, k)]
+    named = [[k for k in tier if not search.holds(k, "allele")] for tier in search.tiers(role)]
+    worded = [k for k in block.plain(role) if _may_be_effect(search, block, k)]
+    tiers = [*named, [k for k in worded if not search.is_reserved(k)]]
+    tiers = [[k for k in tier if not block.is_of_another_test(k)] for tier in tiers]
+    if any(search.is_formats_choice(p_role) for p_role in P_ROLES):
+        return [*search.format_tiers(role), members, *tiers]
+    # The p of one population must not be paired with the effect of another.
+    return [members] if role != "se" and block.has_effect else [members, *tiers]
+
+
+def _may_be_effect(search: ColumnSearch, block: ColumnBlock, position: int) -> bool:
+    """For a column that only a word of its name speaks for. One with no values does no harm."""
+    meaning = search.meanings[position]
+    if not search.cells(position):
+        return not meaning.is_faint
+    if not search.holds(position, "number") or meaning.is_mixed:
         return False
-    p = search.numbers("p") if "p" in search.found else 10 ** -np.abs(search.numbers("neglog10p"))
-    if not are_ratios(search.numbers("beta"), search.numbers("se"), p):
+    if not block.extra_words(position) or (block.qualifier and not meaning.is_faint):
+        return True
+    values = search.numbers(position)
+    if meaning.statistic == "z":
+        return _misfit(values, sample_p(search)) < _AGREEMENT
+    if not meaning.is_faint or (values < 0).any():
+        return True
+    errors = [k for k, other in enumerate(search.meanings) if other.statistic == "se"]
+    return any(_give_p(search, values, k) for k in errors)
+
+
+def _find_se(search: ColumnSearch, block: ColumnBlock) -> None:
+    """Its column, or else a bracket after the effect, or else an interval."""
+    found = search.found
+    effect = found.get("beta", found.get("odds_ratio"))
+    if effect is not None and search.has_brackets(effect):
+        found["estimate"] = effect
+        if found.get("se") == effect:
+            del found["se"]
+    loose = [k for k in block.loose("se") if _is_se_of(search, k, effect)]
+    tiers = [*_tiers(search, block, "se"), loose[:1]]
+    search.find("se", [[k for k in tier if not search.has_brackets(k)] for tier in tiers])
+    if (
+        effect is not None
+        and found.keys().isdisjoint({"se", "estimate"})
+        and "lower" not in search.format.columns
+    ):
+        _find_interval(search, block)
+
+
+def _find_interval(search: ColumnSearch, block: ColumnBlock) -> None:
+    def of_test(role: str, shape: str) -> list[int]:
+        plain = [k for k in block.plain(role) if not block.is_of_another_test(k)]
+        return [k for k in block.members(role) or plain if search.holds(k, shape)]
+
+    lower, upper = of_test("lower", "number"), of_test("upper", "number")
+    both = [k for role in ("interval", "odds_ratio", "beta") for k in of_test(role, "interval")]
+    if len(lower) == 1 and len(upper) == 1:
+        search.found |= {"lower": lower[0], "upper": upper[0]}
+    elif len(both) == 1:
+        search.found["interval"] = both[0]
+
+
+def _is_se_of(search: ColumnSearch, position: int, effect: int | None) -> bool:
+    """By a qualifier that they share, or because together they give the p-value."""
+    meaning = search.meanings[position]
+    if effect is None or "odds_ratio" in meaning.roles:  # OR_SE may not be on the log scale
         return False
-    search.found["odds_ratio"] = search.found.pop("beta")
-    return True
+    values = search.numbers(effect)
+    if "beta" not in search.found:
+        values = np.log(np.where(values > 0, values, np.nan))
+    return meaning.qualifier == search.meanings[effect].qualifier or _give_p(
+        search, values, position
+    )
+
+
+def _give_p(search: ColumnSearch, beta: Floats, se_position: int) -> bool:
+    with np.errstate(all="ignore"):
+        return _misfit(beta / search.numbers(se_position), sample_p(search)) < _AGREEMENT
+
+
+def sample_p(search: ColumnSearch) -> Floats:
+    if "p" in search.found:
+        return search.numbers(search.found["p"])
+    with np.errstate(under="ignore"):
+        return 10 ** -np.abs(search.numbers(search.found.get("neglog10p")))
+
+
+def _misfit(z: Floats, p: Floats) -> float:
+    """How far z usually is from the size that p gives it. Infinite where no row can tell."""
+    rows = np.flatnonzero(np.isfinite(z) & (p > 1e-300) & (p <= 1))[:500]
+    sizes = np.array([-NormalDist().inv_cdf(value / 2) for value in p[rows].tolist()])
+    return float(np.median(np.abs(np.abs(z[rows]) - sizes) / (sizes + 1))) if len(rows) else np.inf
+
+
+def notice_ratios(search: ColumnSearch) -> list[Caution]:
+    """A column that is named like a beta and holds odds ratios is given that role."""
+    found = search.found
+    if "beta" not in found or "beta" in search.request.columns:
+        return []
+    if not are_ratios(search.numbers(found["beta"]), *_sample_se(search), sample_p(search)):
+        return []
+    found["odds_ratio"] = position = found.pop("beta")
+    message = (
+        f"In {search.header.label}, {search.names[position]} is positive and near 1, so it was "
+        f"read as an odds ratio. Confirm that with {search.option('odds_ratio', position)}."
+    )
+    return [Caution("effect_scale", message)]
+
+
+def _sample_se(search: ColumnSearch) -> tuple[Floats, Floats]:
+    """If the effect is a beta, and if it is a ratio. They differ where they are of an interval."""
+    cells: dict[str, Cells] = {
+        role: pa.array([row[k] for row in search.header.rows], pa.string())
+        for role, k in search.found.items()
+    }
+    cells = unpack_estimates(cells, "beta", search.names[search.found["beta"]])
+    se = search.numbers(None)
+    with suppress(CellError), np.errstate(all="ignore"):
+        if "se" in cells:
+            se = to_floats(cells["se"], search.decimal)
+        elif "lower" in cells:
+            lower, upper = (to_floats(cells[role], search.decimal) for role in ("lower", "upper"))
+            return se_of_interval(lower, upper), se_of_interval(np.log(lower), np.log(upper))
+    return se, se
 
 
 def _find_vcf_sample(search: ColumnSearch) -> None:
@@ -106,23 +228,19 @@ def _find_vcf_sample(search: ColumnSearch) -> None:
     search.found["vcf_sample"] = search.found.pop("p")
 
 
-def are_ratios(effect: Floats, se: Floats, p: Floats) -> bool:
+def are_ratios(effect: Floats, se: Floats, log_se: Floats, p: Floats) -> bool:
     """Tell odds ratios from betas, even from betas that were all turned positive.
 
-    `se` and `p` are NaN where unknown.
+    `log_se` is the SE if they are ratios. The SEs and `p` are NaN where unknown.
     """
     known = ~np.isnan(effect)
-    effect, se, p = effect[known], se[known], p[known]
+    effect, se, log_se, p = effect[known], se[known], log_se[known], p[known]
     if not len(effect) or effect.min() < 0 or np.median(effect) == 0:
         return False
-    rows = np.flatnonzero((effect > 0) & (se > 0) & (p > 1e-300) & (p <= 1))[:500]
-    if len(rows) >= 3:
-        z = np.array([-NormalDist().inv_cdf(value / 2) for value in p[rows].tolist()])
-        as_beta, as_ratio = (
-            np.median(np.abs(np.abs(values) / se[rows] - z) / (z + 1))
-            for values in (effect[rows], np.log(effect[rows]))
-        )
-        if min(as_beta, as_ratio) < 0.1:
-            return bool(as_ratio < as_beta)
+    with np.errstate(all="ignore"):
+        as_beta, as_ratio = _misfit(effect / se, p), _misfit(np.log(effect) / log_se, p)
+    # In a row or two, only a gross misfit is evidence.
+    if min(as_beta, as_ratio) < _AGREEMENT and (len(effect) >= 3 or max(as_beta, as_ratio) > 1):
+        return as_ratio < as_beta
     straddles_one = effect.min() < 1 < effect.max() and 0.8 < np.median(effect) < 1.25
     return len(effect) >= _ENOUGH and bool(straddles_one)

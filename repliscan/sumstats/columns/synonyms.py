@@ -2,7 +2,7 @@
 
 import re
 
-from repliscan.tabular.layout import fold
+from repliscan.tabular.layout import GROUP_MARK, fold
 
 # Per role, tiers of folded names. A later tier counts only if no column is in an earlier one.
 _SYNONYMS = {
@@ -71,8 +71,7 @@ _KNOWN = {name for tiers in SYNONYMS.values() for tier in tiers for name in tier
 _KNOWN |= {"locus", "alleles"}
 _KNOWN |= {name for pair in ALLELE_PAIRS for name in pair}
 _BUILD = re.compile(r"(b|hg|grch|build)(18|19|36|37|38)$")
-_P_WORDS = {"p", "pval", "pvalue", "mlogp", "log10p", "neglog10p"}
-_SCALE_WORDS = {"value", "val", "neglog10", "log10", "neg", "minus", "log", "10", "lrt", "wald"}
+_P_WORDS = {"p", "pval", "pvalue", "mlogp", "log10p", "neglog10p", "p1df"}
 _ONE_OF_A_PAIR = re.compile(r"(?:a|allele|al|af|freq)([012])(?!\d)|(alt|^ref)")
 _HETEROGENEITY = re.compile(r"het|^qp|^pq$|pval(ue)?q$|cochran")
 _OTHER_TESTS = re.compile(r"hwe|fdr|adj|bonf|holm|miss|cond|inter|gxe|batch|perm|eff|samp")
@@ -80,11 +79,11 @@ _OTHER_TESTS = re.compile(r"hwe|fdr|adj|bonf|holm|miss|cond|inter|gxe|batch|perm
 
 def generic(name: str) -> str:
     """Also without a build, as in pos_b37."""
-    return _BUILD.sub("", fold(name))
+    return _BUILD.sub("", fold(name.replace("β", "beta")))
 
 
 def is_known(name: str) -> bool:
-    return generic(name) in _KNOWN
+    return generic(name) in _KNOWN or (len(name.split()) < 4 and bool(qualified_p_role(name)))
 
 
 def tiers_of(role: str) -> list[set[str]]:
@@ -95,19 +94,21 @@ def may_be_of(frequency: str, allele: str) -> bool:
     """By their names. A MAF is of no one allele, and Freq1 is not that of Allele2."""
     if re.search("maf|minor", fold(frequency)):
         return False
+    if re.search("risk|raf", fold(frequency)):
+        return bool(re.search("risk|^ra", fold(allele)))
     of_frequency, of_allele = (_ONE_OF_A_PAIR.search(fold(name)) for name in (frequency, allele))
     return not (of_frequency and of_allele) or of_frequency.groups() == of_allele.groups()
 
 
 def is_log_ratio(name: str) -> bool:
-    return fold(name) in ("logor", "lnor", "logodds", "loghr", "lnhr")
+    return bool(re.search(r"(?i)(?<![a-z])(log|ln)[\W_]*(or|odds|hr|hazard)", name))
 
 
 def is_id(name: str) -> bool:
     return any(generic(name) in tier for tier in SYNONYMS["id"])
 
 
-def words(name: str) -> list[str]:
+def _words(name: str) -> list[str]:
     return re.findall(r"[a-z0-9]+", name.lower())
 
 
@@ -118,29 +119,15 @@ def is_heterogeneity_p(name: str) -> bool:
 
 def qualified_p_role(name: str) -> str | None:
     """The role of a name such as pval_EUR, unless it is the p-value of some other test."""
+    below = name.rpartition(GROUP_MARK)[2]
+    if re.search("(?i)\\bhet", name) or is_heterogeneity_p(below):
+        return None
+    name = below if _P_WORDS & set(_words(below)) else re.sub(r"(?i)\bp ?[<>=≤]", "", name)
     folded = fold(name)
-    if not _P_WORDS & set(words(name)) or is_heterogeneity_p(name):
+    if not _P_WORDS & set(_words(name)):
         return None
     if _OTHER_TESTS.search(re.sub("(fixed|random)effects?", "", folded)):
         return None
     if re.search("log10|mlogp", folded):
         return "neglog10p"
-    return None if {"log", "ln"} & set(words(name)) else "p"  # the base is never guessed
-
-
-def _without(name: str, qualifier: list[str]) -> str:
-    """SNPTEST numbers its coefficients, and describes them: frequentist_dom_beta_1:dom/trait=1."""
-    plain = re.sub(r"(frequentist_.*)_1\b.*", r"\1", name)
-    return "".join(word for word in words(plain) if word not in qualifier)
-
-
-def companions(p_name: str, role: str, names: list[str]) -> list[str]:
-    """For pval_EUR and the role beta: beta_EUR."""
-    qualifier = [word for word in words(p_name) if word not in _P_WORDS | _SCALE_WORDS]
-    return [
-        name
-        for name in names
-        if qualifier
-        and set(qualifier) <= set(words(name))
-        and _without(name, qualifier) in SYNONYMS[role][0]
-    ]
+    return None if {"log", "ln"} & set(_words(name)) else "p"  # the base is never guessed

@@ -17,7 +17,7 @@ from repliscan.sumstats.columns.request import Request, no_such_term
 from repliscan.sumstats.columns.statistics import are_ratios
 from repliscan.sumstats.decimals import Decimals, widen
 from repliscan.sumstats.read.inputs import Input
-from repliscan.sumstats.read.rows import Batch
+from repliscan.sumstats.read.rows import FLAGGED, Batch
 from repliscan.sumstats.study import DECIMAL_FIELDS, LOST, Study
 
 # Codes start as bytes, and are widened when a larger one turns up.
@@ -53,7 +53,7 @@ class StudyBuilder:
                 self._place(name, old[: self.length])
         if rows.stop > rows.start:
             for name in batch.arrays.keys() | self._arrays.keys():
-                store = self._store_plain if name in _FIELDS else self._store_decimals
+                store = self._store_decimals if name in DECIMAL_FIELDS else self._store_plain
                 store(name, rows, batch.arrays.get(name))
         self._id_text.append(batch.id_text)
         self._lost += [batch.lost] if batch.lost else []
@@ -88,13 +88,19 @@ class StudyBuilder:
             study = study.warned(_several_traits(study, list(self._terms), request))
         return _without_ratios_as_betas(_without_serial_ids(study, request), request)
 
+    def beside(self, name: str) -> NDArray[Any] | None:
+        """An array of the batches that is no field of Study."""
+        return self._arrays[name][: self.length] if name in self._arrays else None
+
     def _place(self, name: str, values: NDArray[Any]) -> None:
         self._arrays[name] = np.zeros(self._capacity, values.dtype)
         self._arrays[name][: len(values)] = values
 
     def _store_plain(self, name: str, rows: slice, values: NDArray[Any] | None) -> None:
         if name not in self._arrays:
-            self._place(name, np.zeros(0, _FIELDS[name]))
+            self._place(
+                name, np.zeros(0, _FIELDS.get(name, np.uint8 if name == FLAGGED else np.int64))
+            )
         if values is None:
             return
         stored = self._arrays[name]
@@ -176,7 +182,8 @@ def _without_ratios_as_betas(study: Study, request: Request) -> Study:
     """For a column that the user named, or whose first rows did not give it away."""
     rows = slice(None, None, len(study) // _SAMPLE + 1)
     column = study.provenance.columns.get("beta")
-    if not column or not are_ratios(study.effect[rows], study.se[rows], study.p[rows]):
+    se = study.se[rows]
+    if not column or not are_ratios(study.effect[rows], se, se, study.p[rows]):
         return study
     if (study.effect.rough < 0).any():
         return study

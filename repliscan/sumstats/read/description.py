@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from repliscan.errors import DataError
 from repliscan.genome.builds import build_named_in, vcf_build
 from repliscan.sumstats.columns import synonyms
-from repliscan.sumstats.columns.choice import Reading
+from repliscan.sumstats.columns.choice import Reading, placed_role
 from repliscan.sumstats.columns.formats import VCF
 from repliscan.sumstats.columns.request import ROLES, Request
+from repliscan.sumstats.read.alternatives import Coordinates
 from repliscan.sumstats.read.embedded import VCF_KEYS
 from repliscan.sumstats.study import Provenance
 from repliscan.tabular.layout import Header
@@ -28,6 +29,9 @@ _DERIVED = (
     ("se", "1 / √{variance}"),
     ("se", "1 / {root_variance}"),
     ("se", "REGENIE_SE in {htp_info}"),
+    ("se", "the bracket in {estimate}"),
+    ("se", "from {interval}"),
+    ("se", "from {lower} and {upper}"),
 )
 
 
@@ -72,7 +76,8 @@ def describe(table: Table, reading: Reading, request: Request, sidecar: Sidecar)
     if sidecar.zero_based:
         dialect.append("0-based")
     ids = [row[column.position] for column in reading.ids for row in header.rows[:1]]
-    gives_sites = columns.get("pos") or next((cell for cell in ids if cell[-4:-2] == "_b"), "")
+    in_ids = next((cell for cell in ids if cell[-4:-2] == "_b"), "")  # as GTEx writes them
+    of_sites = reading.builds[0] if reading.builds else build_named_in(in_ids)
     frequency, allele = columns.get("frequency"), columns.get("effect_allele")
     return Provenance(
         header.label,
@@ -83,11 +88,20 @@ def describe(table: Table, reading: Reading, request: Request, sidecar: Sidecar)
         effect_is_z="z" in columns and not columns.keys() & {"beta", "odds_ratio"},
         effect_is_log_ratio="odds_ratio" in columns
         or synonyms.is_log_ratio(columns.get("beta", "")),
-        build=sidecar.build or vcf_build(table.preamble) or build_named_in(gives_sites),
+        build=sidecar.build or vcf_build(table.preamble) or of_sites,
         frequency_is_minor=not (frequency and allele and synonyms.may_be_of(frequency, allele)),
         id_is_named="id" in request.columns,
         third_extra=reading.format.third_extra,
     )
+
+
+def coordinates_of(header: Header, reading: Reading, request: Request) -> list[Coordinates]:
+    names, offer = column_names(header, reading), []
+    for k, build in enumerate(reading.builds):
+        locus = names.get(placed_role("locus", k), "")
+        columns = {role: names.get(placed_role(role, k), locus) for role in ("chrom", "pos")}
+        offer.append(Coordinates(build, columns, request.column("pos", columns["pos"])))
+    return offer
 
 
 def column_names(header: Header, reading: Reading) -> dict[str, str]:
@@ -104,10 +118,12 @@ def _columns(header: Header, reading: Reading) -> dict[str, str]:
     names = column_names(header, reading)
     shown = {role: name for role, name in names.items() if role in ROLES}
     holders = (header.names[column.position] for column in reading.ids if column.has_alleles)
-    holder = names.get("alleles") or next(holders, "")
+    holder = names.get("alleles") or next(holders, names.get("locus"))
     if reading.effect_in_id and holder and "effect_allele" not in shown:
-        other = "REF" if reading.effect_in_id == "ALT" else "ALT"
-        shown["effect_allele"] = f"{reading.effect_in_id} in {holder}"
+        has_ref = "alleles" not in names or reading.format.name == "Hail"
+        first, second = ("REF", "ALT") if has_ref else ("first", "second")
+        effect, other = (first, second) if reading.effect_in_id == "REF" else (second, first)
+        shown["effect_allele"] = f"{effect} in {holder}"
         shown["other_allele"] = f"{other} in {holder}"
     for role, template in _DERIVED:
         with suppress(KeyError):

@@ -7,11 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from repliscan.arrays import Floats
+from repliscan.sumstats.estimates import se_of_interval
 from repliscan.tabular.numbers import as_text, to_floats, without_missing
 from repliscan.tabular.spans import Cells, as_arrow
 
 VCF_KEYS = {"neglog10p": "LP", "beta": "ES", "se": "SE", "frequency": "AF", "n": "SS", "info": "SI"}
-_Z_95 = 1.959964
 
 
 def unpack_vcf(columns: dict[str, Cells], is_wanted: Callable[[str], bool]) -> dict[str, Cells]:
@@ -64,8 +64,7 @@ def unpack_htp(columns: dict[str, Cells], overridden: Container[str]) -> dict[st
 
     unpacked = {"neglog10p": pa.array(field("LOG10P")), "info": pa.array(field("INFO"))}
     if "lower" in columns and "upper" in columns:
-        with np.errstate(invalid="ignore"):
-            from_interval = (on_beta_scale("upper") - on_beta_scale("lower")) / (2 * _Z_95)
+        from_interval = se_of_interval(on_beta_scale("lower"), on_beta_scale("upper"))
         unpacked["se"] = either(field("REGENIE_SE"), from_interval)
     if "odds_ratio" in columns and "odds_ratio" not in overridden:
         unpacked["beta"] = either(field("REGENIE_BETA"), on_beta_scale("odds_ratio"))

@@ -18,7 +18,8 @@ from repliscan.sumstats.columns.choice import OPTIONAL_ROLES, Reading, choose_co
 from repliscan.sumstats.columns.formats import VCF
 from repliscan.sumstats.columns.id_columns import IdColumn, best_id
 from repliscan.sumstats.columns.request import EFFECT_ROLES, Request
-from repliscan.sumstats.read.description import Sidecar, column_names, describe
+from repliscan.sumstats.read.alternatives import Coordinates
+from repliscan.sumstats.read.description import Sidecar, column_names, coordinates_of, describe
 from repliscan.sumstats.read.rows import Batch, RowReader
 from repliscan.sumstats.study import Provenance, Study
 from repliscan.tabular.layout import fold
@@ -44,6 +45,8 @@ class Input(ABC):
     ids: Sequence[IdColumn]  # the columns that it could be joined on
     request: Request
     cautions: Sequence[Caution] = ()
+    coordinates: Sequence[Coordinates] = ()  # the builds on which it gives its sites
+    marks: Sequence[str] = ()  # the columns that mark rows as failed
 
     @abstractmethod
     def jobs(self) -> Iterator[Job]: ...
@@ -80,8 +83,10 @@ class TableInput(Input):
         ids = self._reading.ids
         self.ids = ids[:1] if "id" in request.columns else ids
         self.provenance = self._describe()
-        if self._reading.ratio_detected:
-            self.cautions = [self._ratio_caution()]
+        self.cautions = self._reading.cautions
+        self.coordinates = coordinates_of(table.header, self._reading, request)
+        names = column_names(table.header, self._reading)
+        self.marks = [names[role] for role in self._reading.marks if role in names]
 
     def meet(self, others: Sequence[Sequence[IdColumn]]) -> None:
         if len(self.ids) > 1:
@@ -116,7 +121,7 @@ class TableInput(Input):
         name = theirs[position]
         same = [k for k, other in enumerate(names) if other == name]
         same = same or [k for k, other in enumerate(names) if fold(other) == fold(name)]
-        if not same and role in (*OPTIONAL_ROLES, "spare_id"):
+        if not same and role in (*OPTIONAL_ROLES, "spare_id", *first._reading.marks):
             return None
         if len(same) != 1:
             raise DataError(
@@ -127,14 +132,6 @@ class TableInput(Input):
 
     def _describe(self) -> Provenance:
         return describe(self._table, self._reading, self.request, self._sidecar)
-
-    def _ratio_caution(self) -> Caution:
-        column = self.provenance.columns["odds_ratio"]
-        message = (
-            f"In {self.place.label}, {column} is positive and near 1, so it was read as an odds "
-            f"ratio. Confirm that with {self.request.column('odds_ratio', column)}."
-        )
-        return Caution("effect_scale", message)
 
 
 # From a path, what closes it, and the first part if this is a later one.
@@ -151,6 +148,7 @@ class PartedInput(Input):
         self._bytes_before, self._size = 0, self._sizes[0]
         self.place, self.ids = self._first.place, self._first.ids
         self.request, self.cautions = self._first.request, self._first.cautions
+        self.coordinates, self.marks = self._first.coordinates, self._first.marks
         self._describe()
 
     def meet(self, others: Sequence[Sequence[IdColumn]]) -> None:

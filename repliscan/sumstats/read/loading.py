@@ -4,16 +4,25 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
+from repliscan.arrays import Ints
 from repliscan.errors import DataError, RepliscanError, UsageError
 from repliscan.genome.lexicon import AS_WRITTEN, Lexicon
+from repliscan.sumstats.columns.choice import placed_role
 from repliscan.sumstats.columns.request import Request
-from repliscan.sumstats.columns.synonyms import is_id, is_known
+from repliscan.sumstats.columns.synonyms import is_id, is_known, qualified_p_role
+from repliscan.sumstats.read.alternatives import (
+    NO_HINTS,
+    BuildHints,
+    choose_builds,
+    choose_listed_ids,
+)
 from repliscan.sumstats.read.builder import StudyBuilder, no_usable_rows
 from repliscan.sumstats.read.description import Sidecar, read_sidecar
 from repliscan.sumstats.read.inputs import (
@@ -24,7 +33,7 @@ from repliscan.sumstats.read.inputs import (
     missing_chromosomes,
 )
 from repliscan.sumstats.read.prepared import PreparedInput, is_prepared
-from repliscan.sumstats.read.rows import Batch
+from repliscan.sumstats.read.rows import FLAGGED, Batch
 from repliscan.sumstats.read.species import settle_species
 from repliscan.sumstats.study import Study
 from repliscan.tabular.frames import frame_table, open_parquet, parquet_table
@@ -77,7 +86,11 @@ def _open_file(request: Request, path: str, files: ExitStack, first: Input | Non
 
 def _expected(request: Request) -> Expected:
     given = {fold(name) for name in request.columns.values() if not name.isdecimal()}
-    return Expected(lambda name: is_known(name) or fold(name) in given, is_id=is_id)
+    return Expected(
+        lambda name: is_known(name) or fold(name) in given,
+        is_id=is_id,
+        kind_of=lambda name: qualified_p_role(name) or name,
+    )
 
 
 def _unlike(path: str, first: Input) -> DataError:
@@ -92,6 +105,7 @@ def load_studies(
     threads: int,
     autosomes: int | None = None,
     on_progress: Callable[[str, float | None], None] = lambda name, share: None,
+    hints: BuildHints = NO_HINTS,
 ) -> list[Study]:
     _keep_freed_memory()
     lexicon = Lexicon(AS_WRITTEN)
@@ -110,20 +124,25 @@ def load_studies(
             on_progress(loader.name, loader.share)
     pa.default_memory_pool().release_unused()
     studies = [loader.builder.build(loader.name, loader.input, lexicon) for loader in loaders]
+    offers = [loader.input.coordinates for loader in loaders]
+    studies = choose_builds(studies, offers, [loader.further_sites() for loader in loaders], hints)
     studies = settle_species(studies, autosomes)
-    for k, opened in enumerate(inputs.values()):
-        studies[k] = _without_nameless(studies[k])
-        if isinstance(opened, PartedInput):
-            studies[k] = studies[k].warned(missing_chromosomes(studies[k], opened.paths))
-    return studies
+    for k, loader in enumerate(loaders):
+        studies[k] = _usable_rows(studies[k], loader)
+        if isinstance(loader.input, PartedInput):
+            studies[k] = studies[k].warned(missing_chromosomes(studies[k], loader.input.paths))
+    return choose_listed_ids(studies)
 
 
-def _without_nameless(study: Study) -> Study:
-    """Rows with neither an ID nor a site."""
-    if study.key.all():
-        return study
-    nameless = np.asarray((study.key == 0) & ((study.chrom == 0) | (study.pos == 0)))
-    study = study.without(nameless, "missing_id")
+def _usable_rows(study: Study, loader: "_Loader") -> Study:
+    """Without those that the file marks as failed, and those with neither an ID nor a site."""
+    if (flagged := loader.builder.beside(FLAGGED)) is not None and flagged.any():
+        columns = study.provenance.columns | {"flag": ", ".join(loader.input.marks)}
+        study = replace(study, provenance=replace(study.provenance, columns=columns))
+        study = study.without(flagged > 0, FLAGGED)
+    if not study.key.all():
+        nameless = np.asarray((study.key == 0) & ((study.chrom == 0) | (study.pos == 0)))
+        study = study.without(nameless, "missing_id")
     if not len(study):
         raise no_usable_rows(study.provenance.path, study.dropped)
     return study
@@ -151,6 +170,10 @@ class _Loader:
         self._waiting: dict[int, tuple[Place, _Outcome]] = {}
         self._jobs = opened.jobs()
         self._place, self._lines = opened.place, 0  # how far the accepted batches reach
+
+    def further_sites(self) -> list[Ints]:
+        names = (placed_role("site", k) for k in range(1, len(self.input.coordinates)))
+        return [sites for name in names if (sites := self.builder.beside(name)) is not None]
 
     def work(self) -> tuple["_Loader", int, Place, _Outcome]:
         try:

@@ -53,7 +53,7 @@ _SCHEMA = pa.schema(
 )
 # Each follows only if the study has it. By the field of Study that it holds.
 _OPTIONAL = {"frequency": "allele_frequency", "maf": "allele_frequency", "n": "n", "info": "info"}
-_LASTING_CAUTIONS = ("effect_scale", "several_traits", "chromosome_missing")
+_LASTING_CAUTIONS = ("effect_scale", "several_traits", "chromosome_missing", "effects_unread")
 
 
 def is_prepared(file: pq.ParquetFile) -> bool:
@@ -176,9 +176,11 @@ class PreparedInput(Input):
         self.ids = [IdColumn.of(ids)]
 
     def is_like(self, other: Input) -> bool:
-        ours, theirs = self.provenance, other.provenance
-        aside: dict[str, Any] = {"path": "", "size": None, "numbered_sex": False}
-        return replace(ours, **aside) == replace(theirs, **aside)
+        def essence(source: Provenance) -> Provenance:
+            columns = source.columns | {"flag": ""}  # named only where it dropped a row
+            return replace(source, path="", size=None, numbered_sex=False, columns=columns)
+
+        return essence(self.provenance) == essence(other.provenance)
 
     def share_read(self) -> float | None:
         return self._groups_drawn / max(self._metadata.num_row_groups, 1)
@@ -217,7 +219,7 @@ class PreparedInput(Input):
         if self._record["spelled_ids"]:
             id_text = read("snp")
             if self._record["key_version"] != KEY_VERSION and (keys >= TEXT).any():
-                keys = read_identifiers(id_text).keys
+                keys = np.where(keys >= TEXT, read_identifiers(id_text).keys, keys)
         if (tiny := p < SMALLEST_PLAIN_P).any():
             p = np.where(tiny, -floats("neglog10p"), p)
         arrays = {

@@ -12,14 +12,18 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from repliscan.arrays import Floats
+from repliscan.arrays import Floats, Ints
 from repliscan.sumstats import pvalues
-from repliscan.sumstats.columns.formats import Format
+from repliscan.sumstats.columns.choice import Reading
 from repliscan.sumstats.decimals import narrowed
+from repliscan.sumstats.estimates import se_of_interval
 from repliscan.tabular.lines import LineError
-from repliscan.tabular.numbers import CellError, is_missing, to_floats
-from repliscan.tabular.spans import Cells, as_arrow
+from repliscan.tabular.numbers import CellError, as_text, is_missing, to_floats
+from repliscan.tabular.spans import Cells, as_arrow, is_true
 
+_LARGEST_CAP = 1e-10  # programs stop p at 2.2e-16, 1e-200, 2.2e-307 and the like
+_ROUNDING = 0.1  # in log10 p
+_THOUSANDS_MARKS = (",", ".", "'’ \xa0\u202f\u2009")
 _LOG10_FACTORS = {"neglog10p": -1.0, "log10p": 1.0, "lnp": 1 / math.log(10)}
 
 
@@ -49,33 +53,50 @@ class Columns:
 
 
 def read_statistics(
-    columns: Columns, layout: Format, strict: Container[str]
+    columns: Columns, reading: Reading, strict: Container[str]
 ) -> dict[str, NDArray[Any]]:
     """By field of Study. Text in a column of MAF, N or INFO is missing, unless it is `strict`."""
-    values = {
-        role: columns.read(role, _finite)
-        for role in ("beta", "se", "z", "score", "variance", "root_variance")
-        if role in columns
-    }
-    if "odds_ratio" in columns and "beta" not in values:
-        values["beta"] = columns.read("odds_ratio", _log_odds)
-    if "variance" in values or "root_variance" in values:
-        _add_one_step_estimate(values)
-    fields = {"effect": values.get("beta", values.get("z")), "se": values.get("se")}
 
     def bounded(role: str, high: float, kind: str) -> Floats | None:
         if role not in columns:
             return None
         notes = None if role == "frequency" or kind in strict else columns.notes
-        measured = columns.read(role, partial(_measure, is_count=kind == "n", notes=notes))
+        read = partial(
+            _measure, is_count=kind == "n", is_grouped=role in reading.grouped, notes=notes
+        )
+        measured = columns.read(role, read)
         inside = (measured >= 0) & (measured <= high)
         return measured if inside.all() else np.where(inside, measured, np.nan)
 
+    values = _effects(columns)
+    fields = {"effect": values.get("beta", values.get("z")), "se": values.get("se")}
     fields["allele_frequency"] = bounded("frequency" if "frequency" in columns else "maf", 1, "maf")
     fields["info"] = bounded("info", 1e3, "info")
-    parts = [bounded(role, 1e12, "n") for role in ("n", "n_cases", "n_controls")]
-    fields["n"] = parts[0] if parts[1] is None or parts[2] is None else parts[1] + parts[2]
-    return narrowed(fields) | {"p": _p(columns, values, layout.missing_p)}
+    total, cases, controls = (bounded(role, 1e12, "n") for role in ("n", "n_cases", "n_controls"))
+    fields["n"] = total if cases is None or controls is None else cases + controls
+    return narrowed(fields) | {"p": _p(columns, values, reading.format.missing_p)}
+
+
+def _effects(columns: Columns) -> dict[str, Floats]:
+    """Beta, SE and z, as far as the columns give them."""
+    values = {
+        role: columns.read(role, _finite)
+        for role in ("beta", "se", "z", "score", "variance", "root_variance")
+        if role in columns
+    }
+    is_ratio = "odds_ratio" in columns and "beta" not in values
+    if is_ratio:
+        values["beta"] = columns.read("odds_ratio", _log_odds)
+    if "variance" in values or "root_variance" in values:
+        _add_one_step_estimate(values)
+    if "se" not in values and "lower" in columns and "upper" in columns:
+        lower, upper = (columns.read(role, _finite) for role in ("lower", "upper"))
+        if is_ratio:
+            lower, upper = (np.log(np.where(bound > 0, bound, np.nan)) for bound in (lower, upper))
+        # An interval that does not hold the effect is on another scale, or of something else.
+        holds = (lower <= values["beta"]) & (values["beta"] <= upper)
+        values["se"] = np.where(holds, se_of_interval(lower, upper), np.nan)
+    return values
 
 
 def _add_one_step_estimate(values: dict[str, Floats]) -> None:
@@ -90,26 +111,59 @@ def _add_one_step_estimate(values: dict[str, Floats]) -> None:
 
 def _p(columns: Columns, values: dict[str, Floats], missing: float | None) -> Floats:
     """From the first source that the file has. A p of 0 is recovered from the next ones."""
-    sources: list[Callable[[Any], Floats]] = []
-    if "p" in columns:
-        sources.append(
-            lambda rows: columns.read("p", partial(pvalues.to_packed_p, missing=missing))
-        )
-    for role in [role for role in _LOG10_FACTORS if role in columns]:
-        log10p = columns.read(role, partial(_log10p, role))
-        sources.append(lambda rows, log10p=log10p: pvalues.pack_log10(log10p[rows]))  # type: ignore[misc]
+    logs = [
+        columns.read(role, partial(_log10p, role)) for role in _LOG10_FACTORS if role in columns
+    ]
+    sources: list[Callable[[Any], Floats]] = [partial(_p_from_log, log10p) for log10p in logs]
     if "z" in values:
         sources.append(lambda rows: pvalues.pack_z(values["z"][rows]))
     if "beta" in values and "se" in values:
         sources.append(lambda rows: _p_from_ratio(values["beta"][rows], values["se"][rows]))
-    p = sources[0](slice(None))
-    for source in sources[1:]:
+    if "p" in columns:
+        p = columns.read("p", partial(_written_p, missing=missing, notes=columns.notes))
+        if logs and len(capped := _capped(p, logs[0])):
+            p = p.copy()
+            p[capped] = pvalues.pack_log10(logs[0][capped])
+            columns.notes["p_cap_replaced"] += len(capped)
+    else:
+        p = sources.pop(0)(slice(None)) if sources else np.full(len(columns), np.nan)
+    for source in sources:
         if not len(zeros := np.flatnonzero(p == 0)):
             break
         p = p.copy()
         p[zeros] = np.nan_to_num(source(zeros), nan=0.0)
         columns.notes["p_zero_recovered"] += int(np.count_nonzero(p[zeros]))
     return p
+
+
+def _written_p(cells: Cells, decimal: str, missing: float | None, notes: Counter[str]) -> Floats:
+    """A bound is a p-value too, if a cautious one. It is taken only where it leaves no doubt."""
+    with suppress(CellError):
+        return pvalues.to_packed_p(cells, decimal, missing)
+    written = as_arrow(as_text(cells))
+    bare = pc.replace_substring_regex(written, r"^\s*(<=?|≤)", "")
+    p = pvalues.to_packed_p(bare, decimal, missing)
+    is_bound = is_true(pc.not_equal(written, bare).fill_null(False))
+    if (vague := is_bound & ~(p <= _LARGEST_CAP)).any():
+        problem = "which is only a bound. Give the p-value, or write NA if it is missing."
+        raise CellError(int(vague.argmax()), problem)
+    notes["p_bound"] += int(np.count_nonzero(is_bound))
+    return p
+
+
+def _capped(p: Floats, log10p: Floats) -> Ints:
+    """The rows whose small p is well above its log, if the two columns agree in the others."""
+    small = np.flatnonzero((p <= _LARGEST_CAP) & (p != 0))
+    capped = small[pvalues.unpack_neglog10(p[small]) + log10p[small] < -_ROUNDING]
+    if len(capped):
+        usual = np.flatnonzero((p > _LARGEST_CAP) & (p < 0.1) & np.isfinite(log10p))
+        if len(usual) and np.median(np.abs(np.log10(p[usual]) - log10p[usual])) > _ROUNDING / 5:
+            return capped[:0]  # they are two tests, as before and after genomic control
+    return capped
+
+
+def _p_from_log(log10p: Floats, rows: Any) -> Floats:
+    return pvalues.pack_log10(log10p[rows])
 
 
 def _p_from_ratio(effect: Floats, se: Floats) -> Floats:
@@ -122,18 +176,21 @@ def _finite(cells: Cells, decimal: str) -> Floats:
     return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
 
 
-def _measure(cells: Cells, decimal: str, is_count: bool, notes: Counter[str] | None) -> Floats:
+def _measure(
+    cells: Cells, decimal: str, is_count: bool, is_grouped: bool, notes: Counter[str] | None
+) -> Floats:
     """With `notes`, text that is no number is counted there, and not refused."""
-    with suppress(CellError):
-        return to_floats(cells, decimal)
+    if not is_grouped:
+        with suppress(CellError):
+            return to_floats(cells, decimal)
     # rvtests writes all:cases:controls, and a spreadsheet marks the thousands of a count.
-    marks = "[.' ]" if decimal == "," else "[,' ]"
-    text = pc.replace_substring_regex(as_arrow(cells), ":.*", "")
-    if is_count:
-        is_grouped = pc.match_substring_regex(
-            text, rf"^\s*\d{{1,3}}({marks}\d{{3}})+([.,]\d+)?\s*$"
-        )
-        text = pc.if_else(is_grouped, pc.replace_substring_regex(text, marks, ""), text)
+    text = pc.replace_substring_regex(as_arrow(as_text(cells)), ":.*", "")
+    for mark in _THOUSANDS_MARKS:
+        if is_count and (is_grouped or mark != decimal):
+            has_mark = pc.match_substring_regex(
+                text, rf"^\s*\d{{1,3}}([{mark}]\d{{3}})+([.,]\d+)?\s*$"
+            )
+            text = pc.if_else(has_mark, pc.replace_substring_regex(text, f"[{mark}]", ""), text)
     if notes is not None:
         is_numeric = pc.match_substring_regex(
             text, rf"^\s*[-+]?\d*[{decimal}]?\d+([eE][-+]?\d+)?\s*$"

@@ -10,28 +10,34 @@ from numpy.typing import NDArray
 from repliscan.arrays import Ints
 from repliscan.genome.identifiers import SITE, TEXT, Identifiers, SiteIds, read_identifiers
 from repliscan.genome.lexicon import Lexicon
-from repliscan.genome.sites import LAST_POSITION
+from repliscan.genome.sites import LAST_POSITION, linear, position_of
+from repliscan.sumstats.columns.choice import Reading, placed_role
 from repliscan.sumstats.read.row_statistics import Columns
 from repliscan.tabular.numbers import CellError, as_text, to_floats
 from repliscan.tabular.spans import Cells, Spans, as_arrow, no_text
+
+# As in A/G, A>G, -/AT and ["G","T"].
+_ALLELE_PAIR = r"^[^\w*-]*(?P<ref>[\w*]+|-)[^\w*-]+(?P<alt>\w+|[*-])[^\w-]*$"
 
 
 class Variants:
     """`arrays` holds fields of Study, and `id_text` the IDs that a key cannot spell."""
 
-    def __init__(self, columns: Columns, lexicon: Lexicon, effect_in_id: str | None) -> None:
-        self._columns, self._lexicon, self._effect_in_id = columns, lexicon, effect_in_id
+    def __init__(self, columns: Columns, lexicon: Lexicon, reading: Reading) -> None:
+        self._columns, self._lexicon, self._effect_in_id = columns, lexicon, reading.effect_in_id
         self.arrays: dict[str, NDArray[Any]] = {}
         self.id_text = no_text(len(columns))
-        self.unsigned: Ints | None = None  # not 0 where only an ID gave the alleles, in no order
+        self.unsigned: Ints | None = None  # not 0 where one cell gave the alleles, in no order
+        # Each source fills what those before it left open.
         if "chrom" in columns and "pos" in columns:
-            self.arrays["chrom"] = lexicon.chromosomes.encode(self._text("chrom"))
-            self.arrays["pos"] = columns.read("pos", _positions)
+            self.arrays["chrom"], self.arrays["pos"] = self._site(0)
         self._read_alleles()
         if "locus" in columns:
-            self._fill_from(self._identify(self._text("locus")).sites)
+            self._fill_from(self._sites_in("locus"))
         if "id" in columns:
             self._read_ids()
+        for k in range(1, len(reading.builds)):
+            self.arrays[placed_role("site", k)] = linear(*self._site(k))
 
     def count_from_one(self) -> None:
         """Move 0-based positions, and the keys of the IDs that repeat them."""
@@ -40,6 +46,8 @@ class Variants:
         if (key := self.arrays.get("key")) is not None:
             key += (key >= SITE) & (key < TEXT) & (key.astype(np.uint32) == pos)
         self.arrays["pos"] = pos + (pos > 0)
+        for name in [name for name in self.arrays if name.startswith("site ")]:
+            self.arrays[name] += position_of(self.arrays[name]) > 0
 
     def _text(self, role: str) -> Cells:
         return as_text(self._columns.cells[role])
@@ -50,20 +58,47 @@ class Variants:
             self._lexicon.chromosomes.code(name)  # so that species.py finds them
         return ids
 
+    def _sites_in(self, role: str) -> SiteIds | None:
+        cells = self._text(role)
+        sites = self._identify(cells).sites
+        if sites and len(sites.rows) == len(cells):
+            return sites
+        ungrouped = pc.replace_substring_regex(as_arrow(cells), r"[, ](\d)", r"\1")  # 1:2,500,000
+        return self._identify(ungrouped).sites
+
+    def _site(self, placement: int) -> tuple[Ints, Ints]:
+        chrom, pos, locus = (placed_role(role, placement) for role in ("chrom", "pos", "locus"))
+        encode = self._lexicon.chromosomes.encode
+        if chrom in self._columns:
+            return encode(self._text(chrom)), self._columns.read(pos, _positions)
+        if locus in self._columns and (sites := self._sites_in(locus)):
+            return self._spread(sites, encode(sites.chrom)), self._spread(sites, sites.pos)
+        return np.zeros(len(self._columns), np.uint16), np.zeros(len(self._columns), np.uint32)
+
+    def _spread(self, sites: SiteIds, values: Ints) -> Ints:
+        whole = np.zeros(len(self._columns), values.dtype)
+        whole[sites.rows] = values
+        return whole
+
     def _read_alleles(self) -> None:
         columns, arrays, encode = self._columns, self.arrays, self._lexicon.alleles.encode
         for role in ("effect_allele", "other_allele"):
             if role in columns:
                 arrays[role] = encode(self._text(role))
         if "either" in columns:
-            alt, ref = encode(self._text("either")), encode(self._text("or"))
+            self._take_pair(encode(self._text("or")), encode(self._text("either")))
+        elif "alleles" in columns:
+            pair = pc.extract_regex(as_arrow(self._text("alleles")), _ALLELE_PAIR).flatten()
+            self._take_pair(*map(encode, pair))
+
+    def _take_pair(self, ref: Ints, alt: Ints) -> None:
+        arrays = self.arrays
+        if "effect_allele" in arrays:
             arrays["other_allele"] = self._remaining(arrays["effect_allele"], ref, alt)
-        elif "alleles" in columns and "effect_allele" not in columns:  # ["G","T"]
-            pattern = r"^\W*(?P<ref>[\w*]+)\W+(?P<alt>[\w*]+)\W*$"
-            pair = pc.extract_regex(as_arrow(self._text("alleles")), pattern).flatten()
-            ref, alt = map(encode, pair)
-            is_ref = self._effect_in_id == "REF"
-            arrays["effect_allele"], arrays["other_allele"] = (ref, alt) if is_ref else (alt, ref)
+            return
+        is_ref = self._effect_in_id == "REF"
+        arrays["effect_allele"], arrays["other_allele"] = (ref, alt) if is_ref else (alt, ref)
+        self.unsigned = None if self._effect_in_id else alt
 
     def _read_ids(self) -> None:
         ids = self._identify(self._text("id"))
@@ -84,25 +119,13 @@ class Variants:
     def _fill_from(self, sites: SiteIds | None) -> None:
         if sites is None:
             return
-        arrays = self.arrays
-
-        def spread(values: Ints) -> Ints:
-            whole = np.zeros(len(self._columns), values.dtype)
-            whole[sites.rows] = values
-            return whole
-
+        arrays, lexicon = self.arrays, self._lexicon
         if "pos" not in arrays:
-            arrays["chrom"] = spread(self._lexicon.chromosomes.encode(sites.chrom))
-            arrays["pos"] = spread(sites.pos)
-        if "other_allele" in arrays:
-            return
-        ref, alt = (spread(self._lexicon.alleles.encode(cells)) for cells in sites.alleles())
-        if "effect_allele" in arrays:
-            arrays["other_allele"] = self._remaining(arrays["effect_allele"], ref, alt)
-            return
-        is_ref = self._effect_in_id == "REF"
-        arrays["effect_allele"], arrays["other_allele"] = (ref, alt) if is_ref else (alt, ref)
-        self.unsigned = None if self._effect_in_id else alt
+            arrays["chrom"] = self._spread(sites, lexicon.chromosomes.encode(sites.chrom))
+            arrays["pos"] = self._spread(sites, sites.pos)
+        if "other_allele" not in arrays and (sites.ref_field >= 0).any():
+            ref, alt = map(lexicon.alleles.encode, sites.alleles())
+            self._take_pair(self._spread(sites, ref), self._spread(sites, alt))
 
     def _remaining(self, effect: Ints, ref: Ints, alt: Ints) -> Ints:
         """Whichever of two alleles is not the effect allele. For one of several ALTs, REF."""

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from repliscan.arrays import Bools
 from repliscan.genome.lexicon import Lexicon
 from repliscan.sumstats.columns.choice import Reading
+from repliscan.sumstats.columns.marks import is_failure
 from repliscan.sumstats.columns.request import SITE_TERM, Request
+from repliscan.sumstats.estimates import unpack_estimates
 from repliscan.sumstats.read.embedded import unpack_htp, unpack_vcf
 from repliscan.sumstats.read.row_statistics import Columns, read_statistics
 from repliscan.sumstats.read.row_variants import Variants
@@ -21,6 +23,7 @@ from repliscan.tabular.numbers import as_text
 from repliscan.tabular.spans import Cells, Spans, as_arrow, dictionary_of, is_true, no_text
 from repliscan.tabular.table import Piece
 
+FLAGGED = "flagged"
 _TERMS_SHOWN = 12
 
 
@@ -28,7 +31,7 @@ _TERMS_SHOWN = 12
 class Batch:
     """Some rows of a study, as compact arrays."""
 
-    arrays: dict[str, NDArray[Any]]  # those fields of Study that the rows fill
+    arrays: dict[str, NDArray[Any]]  # fields of Study, FLAGGED, and "site 1" for a further build
     id_text: pa.Array
     lines: int  # how much of the input it stands for
     dropped: Counter[str] = field(default_factory=Counter)
@@ -97,8 +100,10 @@ class RowReader:
     ) -> Batch:
         columns = Columns(self._unpacked(cells), self.names, self.decimal)
         strict = self.request.needs | self.request.columns.keys()
-        arrays = read_statistics(columns, self.reading.format, strict)
-        variants = Variants(columns, lexicon, self.reading.effect_in_id)
+        arrays = read_statistics(columns, self.reading, strict)
+        if (failed := self._failed(cells)).any():
+            arrays[FLAGGED] = failed.view(np.uint8)
+        variants = Variants(columns, lexicon, self.reading)
         if self.zero_based:
             variants.count_from_one()
         arrays |= variants.arrays
@@ -118,9 +123,21 @@ class RowReader:
             id_text = id_text.filter(pa.array(has_p)) if is_spelled else no_text(len(arrays["p"]))
         return Batch(arrays, id_text, piece.lines, dropped, +columns.notes, terms)
 
+    def _failed(self, cells: dict[str, Cells]) -> Bools:
+        failed = np.zeros(len(next(iter(cells.values()))), bool)
+        for role in self.reading.marks.keys() & cells.keys():
+            spellings, index = dictionary_of(as_text(cells[role]))
+            verdicts = [is_failure(self.reading.marks[role], text) for text in spellings]
+            if any(verdicts):
+                failed |= np.array(verdicts).take(index)
+        return failed
+
     def _unpacked(self, cells: dict[str, Cells]) -> dict[str, Cells]:
         if "vcf_sample" in cells:
             cells = unpack_vcf(cells, self._is_wanted)
         elif "htp_info" in cells:
             cells = unpack_htp(cells, self.request.columns)
+        elif cells.keys() & {"estimate", "interval"}:
+            effect = "beta" if "beta" in cells else "odds_ratio"
+            cells = unpack_estimates(cells, effect, self.names[effect])
         return {role: column for role, column in cells.items() if self._is_wanted(role)}

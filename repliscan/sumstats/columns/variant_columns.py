@@ -1,0 +1,237 @@
+"""The columns that say which variant a row is of: its site, its IDs and its alleles."""
+
+import re
+from dataclasses import dataclass
+
+from repliscan.genome.builds import build_named_in
+from repliscan.sumstats.columns import synonyms
+from repliscan.sumstats.columns.blocks import ColumnBlock, is_apart
+from repliscan.sumstats.columns.id_columns import IdColumn
+from repliscan.sumstats.columns.meanings import allele_sides, words_of
+from repliscan.sumstats.columns.search import ColumnSearch
+from repliscan.tabular.layout import fold
+
+ALLELE_ROLES = ("effect_allele", "other_allele")
+# How --column effect_allele= names one of two alleles in a cell.
+PLACES = {"REF": "REF", "ALT": "ALT", "FIRST": "REF", "SECOND": "ALT"}
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The columns that give the sites on one build."""
+
+    build: str | None
+    positions: dict[str, int]  # chrom and pos, or locus
+
+
+def find_placements(search: ColumnSearch) -> list[Placement]:
+    """One for each build that the table has, or for the column that the user named."""
+    named_id = search.found.get("id")
+    if "pos" in search.found:
+        columns = [search.found.pop("pos")]
+    elif named_id is not None and _build_of(search, named_id) and search.holds(named_id, "site"):
+        columns = _position_columns(search)
+        same = [k for k in columns if _build_of(search, k) in (None, _build_of(search, named_id))]
+        columns = same[:1] or [named_id]
+    else:
+        columns = _position_columns(search)
+    return [placement for k in columns if (placement := _placement(search, k))]
+
+
+def _position_columns(search: ColumnSearch) -> list[int]:
+    """The best for each build."""
+    search.find("locus")
+    if "locus" in search.found:
+        return [search.found.pop("locus")]
+    worded = _worded(search, "pos")
+    numbered = [k for k in worded if not _other_words(search, k) and search.holds(k, "number")]
+    sites = [k for k in search.unclaimed() if search.holds(k, "site")]
+    # A lone column of chr:pos IDs is read once, as IDs.
+    spelled = [k for k in sites if k in worded or _is_grouped(search, k)]
+    spelled = [k for k in spelled if _is_grouped(search, k) or not synonyms.is_id(search.names[k])]
+    labelled = [k for k in sites if _build_of(search, k)]
+    tiers = [*search.tiers("pos"), numbered, spelled]
+    builds = {_build_of(search, k) for tier in (*tiers, labelled) for k in tier}
+    if len(builds - {None}) > 1:
+        tiers.append(labelled)
+    best: dict[str | None, list[int]] = {}
+    for tier in filter(None, tiers):
+        for build in {_build_of(search, k) for k in tier} - best.keys():
+            if build or not best:
+                best[build] = [k for k in tier if _build_of(search, k) == build]
+    for rivals in best.values():
+        if len(rivals) > 1 and rivals[0] not in sites:
+            raise search.ambiguity("pos", rivals)
+    return sorted(rivals[0] for rivals in best.values())
+
+
+def _placement(search: ColumnSearch, position: int) -> Placement | None:
+    build = _build_of(search, position)
+    if search.holds(position, "site") or search.names[position] == "locus":
+        return Placement(build, {"locus": position})
+    if "chrom" in search.request.columns:
+        return Placement(build, {"chrom": search.found["chrom"], "pos": position})
+    worded = [k for k in _worded(search, "chrom") if not _other_words(search, k) and k != position]
+    for tier in filter(None, [*search.tiers("chrom"), worded]):
+        chroms = [k for k in tier if _build_of(search, k) == build] or tier
+        if len(chroms) > 1 and len({_build_of(search, k) for k in chroms}) == 1:
+            raise search.ambiguity("chrom", chroms)
+        return Placement(build, {"chrom": chroms[0], "pos": position})
+    return Placement(build, {"pos": position})
+
+
+def find_ids(search: ColumnSearch, placements: list[Placement]) -> list[IdColumn]:
+    """The candidates. Sites on one of several builds are no IDs, as the build is still open."""
+
+    def described(tiers: list[list[int]]) -> list[IdColumn]:
+        best: dict[int, int] = {}
+        for tier, positions in enumerate(tiers):
+            best = dict.fromkeys(positions, tier) | best
+        return [
+            IdColumn.of([row[k] for row in search.header.rows], k, best[k])
+            for k in sorted(best, key=lambda k: (best[k], k))
+        ]
+
+    def is_no_id(column: IdColumn) -> bool:
+        k = column.position
+        is_serial = fold(search.names[k]) in search.format.serial and column.style == "number"
+        is_of_a_build = len(placements) > 1 and column.style == "site" and _build_of(search, k)
+        is_locus = any(placement.positions.get("locus") == k for placement in placements)
+        return k != search.found.get("id") and bool(is_serial or is_of_a_build or is_locus)
+
+    named = [[search.found["id"]]] if "id" in search.found else []
+    ids = [column for column in described(named + search.tiers("id")) if not is_no_id(column)]
+    if named or any(column.style == "rsid" for column in ids):
+        return ids
+    worded = [column for column in described([_worded(search, "id")]) if not is_no_id(column)]
+    rsids = [column for column in worded if column.style == "rsid"]
+    if ids or placements:
+        return ids + rsids if len(rsids) == 1 else ids
+    return rsids or [column for column in worded if column.style == "site"]
+
+
+def find_alleles(search: ColumnSearch, block: ColumnBlock, place: str | None) -> str | None:
+    """`place` is REF or ALT where the user put the effect allele in a cell. Returns that place."""
+    for role in ALLELE_ROLES:
+        if role in search.found and search.holds(search.found[role], "pair"):
+            search.found["alleles"] = search.found.pop(role)
+    if not place and "alleles" not in search.found:
+        _find_single_alleles(search, block)
+    if "other_allele" in search.found or "either" in search.found:
+        return place
+    pairs = [k for k in search.unclaimed() if _names_alleles(search, k) and search.holds(k, "pair")]
+    ordered = [k for k in pairs if _place_in_name(search.names[k])]
+    search.find("alleles", [*search.format_tiers("alleles"), ordered[:1], pairs[:1]])
+    name = search.names[search.found["alleles"]] if "alleles" in search.found else ""
+    if place and search.request.columns["effect_allele"].upper() in ("REF", "ALT"):
+        is_reversed = bool(re.search("alt.*ref", name.lower()))
+        return {"REF": "ALT", "ALT": "REF"}[place] if is_reversed else place
+    return place or _place_in_name(name) or ("ALT" if search.format.alleles_in_id else None)
+
+
+def allele_columns(search: ColumnSearch) -> list[int]:
+    """Those that no role has."""
+    return [k for k in search.free(bool) if _names_alleles(search, k) and search.holds(k, "allele")]
+
+
+def _find_single_alleles(search: ColumnSearch, block: ColumnBlock) -> None:
+    pairs = _allele_pairs(search)
+
+    def take_partner(known: str, wanted: str) -> None:
+        for pair in pairs:
+            if wanted not in search.found and search.found.get(known) in pair:
+                search.found[wanted] = pair[pair[0] == search.found[known]]
+
+    take_partner("other_allele", "effect_allele")
+    search.find("effect_allele", _allele_tiers(search, block, "effect"))
+    search.find("other_allele", _allele_tiers(search, block, "other"))
+    take_partner("effect_allele", "other_allele")
+    if "effect_allele" not in search.found:
+        search.found.pop("other_allele", None)
+    elif "other_allele" not in search.found and pairs:
+        search.found["either"], search.found["or"] = pairs[0]
+    elif len(left := allele_columns(search)) == 1:
+        effect = search.found["effect_allele"]
+        if all(row[effect].upper() != row[left[0]].upper() for row in search.header.rows):
+            search.found.setdefault("other_allele", left[0])
+
+
+def _allele_pairs(search: ColumnSearch) -> list[tuple[int, int]]:
+    pairs, columns = [*synonyms.ALLELE_PAIRS], search.format.columns
+    if set(ALLELE_ROLES) <= columns.keys():
+        first, second = (fold(columns[role].split()[0]) for role in ALLELE_ROLES)
+        pairs.insert(0, (first, second))
+    folded = [fold(name) for name in search.names]
+    return [(folded.index(a), folded.index(b)) for a, b in pairs if a in folded and b in folded]
+
+
+def _allele_tiers(search: ColumnSearch, block: ColumnBlock, side: str) -> list[list[int]]:
+    """A name that says which side the allele is on beats a convention such as A1."""
+    role, columns = f"{side}_allele", allele_columns(search)
+    sides = {k: set(allele_sides(search.names[k])) for k in columns}
+    stated = [k for k in columns if sides[k] & {"effect", "other"} == {side}]
+    usual = [k for k in columns if sides[k] == {"usual_effect"} and side == "effect"]
+    named = [[k for k in tier if not search.holds(k, "pair")] for tier in search.tiers(role)]
+    if role in search.format.columns:  # it may know better than the conventions
+        return [*search.format_tiers(role), stated]
+    explicit = [k for tier in named[:1] for k in tier if k in stated]
+    of_effect = _named_by_effect(search, columns) if side == "effect" else []
+    tiers = [explicit, stated, of_effect, *named, usual]
+    of_block = [k for k in stated + usual if block.has(k)]
+    return [
+        of_block,
+        *([k for k in tier if not block.is_of_another_test(k)] or tier for tier in tiers),
+    ]
+
+
+def _named_by_effect(search: ColumnSearch, columns: list[int]) -> list[int]:
+    """As Beta_A2 names A2, and OR (minor allele) names Minor_allele."""
+    effects = [search.found[role] for role in ("beta", "odds_ratio", "z") if role in search.found]
+    said = {word for k in effects for word in words_of(search.names[k])} - {"effect"}
+    words = {k: set(words_of(search.names[k])) - {"allele"} for k in columns}
+    return [k for k in columns if words[k] and words[k] <= said]
+
+
+def _place_in_name(name: str) -> str | None:
+    """Where the effect allele stands in a column such as EA/OA or Ref/Alt."""
+    sides = allele_sides(name)
+    stated = [side for side in sides if not side.startswith("usual_")]
+    for order in (stated, [side.removeprefix("usual_") for side in sides]):
+        if len(set(order)) == 2:
+            return "REF" if order[0] == "effect" else "ALT"
+    return None
+
+
+def _names_alleles(search: ColumnSearch, position: int) -> bool:
+    name = search.names[position]
+    return bool(allele_sides(name) or re.search("allele|minor|major", name.lower()))
+
+
+def _worded(search: ColumnSearch, role: str) -> list[int]:
+    """The columns that have a term for a role in their names, and are not of another variant."""
+    meanings = search.meanings
+    return [
+        k
+        for k in search.unclaimed()
+        if role in meanings[k].roles
+        and not meanings[k].statistic
+        and not is_apart(meanings[k].qualifier)
+        and "gene" not in meanings[k].qualifier
+    ]
+
+
+def _other_words(search: ColumnSearch, position: int) -> set[str]:
+    """Beside those for a site and its build. They could make it the position of something else."""
+    known = {"chr", "chrom", "chromosome", "scaffold", "pos", "position", "bp", "base", "pair"}
+    known |= {"snp", "lead", "index", "physical", "genomic", "location", "coordinate"}
+    return {word for word in search.meanings[position].qualifier - known if not word.isdecimal()}
+
+
+def _is_grouped(search: ColumnSearch, position: int) -> bool:
+    """As 1:2,500,000 is, which makes it a site and no ID."""
+    return any(re.search(r":( \d|\d{1,3},\d{3})", cell) for cell in search.cells(position))
+
+
+def _build_of(search: ColumnSearch, position: int) -> str | None:
+    numbers = re.findall(r"(?<!\d)(?:18|19|36|37|38)(?!\d)", search.names[position])
+    return build_named_in(f"b{numbers[-1]}") if numbers and search.header.named else None

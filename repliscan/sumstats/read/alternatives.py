@@ -1,0 +1,161 @@
+"""Where a study names its variants in several ways, take the way that meets the other inputs.
+
+That is a choice of build for the sites, and of one rsID where a cell lists several.
+"""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repliscan.arrays import Ints
+from repliscan.errors import DataError
+from repliscan.genome.builds import GRCH37, GRCH38, NCBI36
+from repliscan.genome.identifiers import is_rsid
+from repliscan.genome.sites import chromosome_of, linear, position_of
+from repliscan.sumstats.study import Study
+from repliscan.tabular.spans import is_true
+
+_NEWEST_FIRST = (None, GRCH38, GRCH37, NCBI36)  # a column that names no build is the main one
+_SITES_COMPARED = 100_000
+_DECISIVE = 5  # times as many sites met as on any other build, where some meet by chance
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """One of the builds on which a table gives its sites."""
+
+    build: str | None
+    columns: dict[str, str]  # chrom and pos, as the summary shows them
+    option: str  # that chooses it
+
+
+@dataclass(frozen=True)
+class BuildHints:
+    """What the run's other files say of their builds. None is a build that is not known."""
+
+    lifts: Mapping[str, tuple[str | None, str | None]]  # by study: from and to
+    side_builds: Callable[[], Mapping[str, str | None]]  # by path; asked only if it matters
+
+
+NO_HINTS = BuildHints({}, dict)
+
+
+def choose_builds(
+    studies: list[Study],
+    offers: Sequence[Sequence[Coordinates]],
+    further_sites: Sequence[list[Ints]],
+    hints: BuildHints,
+) -> list[Study]:
+    """By study: `offers` has every build, and `further_sites` the sites on all but the first."""
+    settled = {j: study for j, study in enumerate(studies) if len(offers[j]) < 2}
+    for j in sorted(set(range(len(studies))) - settled.keys()):
+        study, offer = studies[j], offers[j]
+        sites = [linear(study.chrom, study.pos), *further_sites[j]]
+        chosen = _wanted(study, offer, sites, list(settled.values()), hints)
+        chosen = _commonest(offer, offers) if chosen is None else chosen
+        columns = study.provenance.columns | offer[chosen].columns
+        settled[j] = replace(
+            study,
+            chrom=chromosome_of(sites[chosen]).astype(np.uint16),
+            pos=position_of(sites[chosen]).astype(np.uint32),
+            provenance=replace(study.provenance, columns=columns, build=offer[chosen].build),
+        )
+    return [settled[j] for j in range(len(studies))]
+
+
+def _wanted(
+    study: Study,
+    offer: Sequence[Coordinates],
+    sites: list[Ints],
+    others: list[Study],
+    hints: BuildHints,
+) -> int | None:
+    """By its chain, the others' sites, the builds that they state, or else the side files'."""
+    if study.name in hints.lifts:
+        return _of_build(study, offer, {"its chain": hints.lifts[study.name][0]})
+    unmoved = [other for other in others if other.name not in hints.lifts]
+    if (chosen := _meeting(sites, unmoved)) is not None:
+        return chosen
+    builds = {other.name: other.provenance.build for other in unmoved}
+    builds |= {name: target for name, (_, target) in hints.lifts.items()}
+    stated = {name: build for name, build in builds.items() if build}
+    return _of_build(study, offer, stated or hints.side_builds())
+
+
+def _meeting(sites: list[Ints], others: list[Study]) -> int | None:
+    """The build on which the other studies have the same sites."""
+    met = np.zeros(len(sites), int)
+    for other in others:
+        theirs = linear(other.chrom, other.pos)[other.pos > 0]
+        for k, ours in enumerate(sites):
+            few, many = sorted((ours, theirs), key=len)
+            sample = pa.array(few[:: len(few) // _SITES_COMPARED + 1])
+            met[k] += np.count_nonzero(is_true(pc.is_in(pa.array(many), sample)))
+    second, best = np.sort(met)[-2:]
+    return int(met.argmax()) if best > _DECISIVE * second else None
+
+
+def _of_build(
+    study: Study, offer: Sequence[Coordinates], builds: Mapping[str, str | None]
+) -> int | None:
+    """`builds` are those of the inputs that the sites must meet. None if there are no such."""
+    if not builds:
+        return None
+    known = set(builds.values()) - {None}
+    fitting = [k for k, coordinates in enumerate(offer) if coordinates.build in known]
+    if known and not fitting:
+        fitting = [k for k, coordinates in enumerate(offer) if coordinates.build is None] or [0]
+    if len(fitting) == 1:
+        return fitting[0]
+    names = " and ".join(coordinates.columns["pos"] for coordinates in offer)
+    raise DataError(
+        f"{study.provenance.path} has positions in {names}, and which would meet "
+        f"{', '.join(builds)} cannot be told. Choose one, as in {offer[0].option}."
+    )
+
+
+def _commonest(offer: Sequence[Coordinates], offers: Sequence[Sequence[Coordinates]]) -> int:
+    everyones = [coordinates.build for other in offers for coordinates in other]
+    builds = [coordinates.build for coordinates in offer]
+    return builds.index(max((b for b in _NEWEST_FIRST if b in builds), key=everyones.count))
+
+
+def choose_listed_ids(studies: list[Study]) -> list[Study]:
+    """rs1_rs2 joins as rs1, unless more of the other studies have rs2."""
+    chosen = list(studies)
+    for j, study in enumerate(studies):
+        rows, lists = _listed_ids(study) if len(studies) > 1 else ([], [])
+        if not len(rows):
+            continue
+        numbers = pa.array(sorted({number for listed in lists for number in listed}), pa.uint64())
+        present = [
+            set(other.key[is_true(pc.is_in(pa.array(other.key), numbers))].tolist())
+            for other in chosen
+        ]
+        taken, others = present[j], present[:j] + present[j + 1 :]
+        keys = study.key.copy()
+        for row, (first, *rest) in zip(rows, lists, strict=True):
+            free = [first, *(number for number in rest if number not in taken)]
+            keys[row] = max(free, key=lambda number: sum(number in ids for ids in others))
+        chosen[j] = replace(study, key=keys)
+    return chosen
+
+
+def _listed_ids(study: Study) -> tuple[list[int], list[list[int]]]:
+    """The rows whose ID holds several rsIDs, and their numbers."""
+    rows, lists, start = [], [], 0
+    for cells in study.id_text.chunks:
+        keys = study.key[start : start + len(cells)]
+        if cells.null_count < len(cells):
+            lengths = pc.binary_length(cells).fill_null(0).to_numpy()
+            long = np.flatnonzero(is_rsid(keys) & (lengths > np.log10(keys + 1.0) + 5))
+            long = long[is_true(pc.match_substring_regex(cells.take(long), r"\d\D+rs\d|\drs\d"))]
+            rows += (start + long).tolist()
+            for text in cells.take(long).to_pylist():
+                lists.append([int(number) for number in re.findall(r"rs([1-9]\d{0,16})", text)])
+        start += len(cells)
+    return rows, lists
