@@ -108,3 +108,14 @@ def test_a_bim_may_end_its_lines_with_a_tab(haplotypes):
     bim = Path(write_panel("p", SNPS, haplotypes.sum(axis=0)) + ".bim")
     bim.write_text(bim.read_text().replace("\n", "\t\n"))
     assert read("p").pos.tolist() == SNPS.BP.tolist()
+
+
+def test_a_sample_major_panel_is_read_once_plink_has_written_it_again(haplotypes):
+    dosages = haplotypes.sum(axis=0)
+    by_person = Path(write_panel("turned", study_from_z(np.zeros(PEOPLE)), dosages.T) + ".bed")
+    write_panel("p", SNPS, dosages)
+    Path("p.bed").write_bytes(b"\x6c\x1b\0" + by_person.read_bytes()[3:])
+    with pytest.raises(DataError, match=r"sample-major.* plink --make-bed"):
+        read("p")
+    plink("plink1.9", "--bfile", "p", "--make-bed", "--keep-allele-order", "--out", "again")
+    np.testing.assert_array_equal(read("again").dosages(np.arange(M)), dosages)
