@@ -36,3 +36,8 @@ def look_up(table: NDArray[Any], index: Ints) -> NDArray[Any]:
 def columns_of(matrix: NDArray[Any], keep: Bools) -> NDArray[Any]:
     """matrix[:, keep], with each row still contiguous."""
     return np.array([row[keep] for row in matrix])
+
+
+def to_digits(values: Floats, digits: int) -> Floats:
+    """Rounded to so many significant digits, which then are all that a table prints."""
+    return np.array([float(f"{value:.{digits}g}") for value in values.tolist()])

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from repliscan.arrays import Bools, Floats, Ints
+from repliscan.arrays import Bools, Floats, Ints, to_digits
 from repliscan.findings.annotator import Annotator
 from repliscan.findings.arrow_columns import floats, locus_names
 from repliscan.findings.discovery_leads import DiscoveryLeads, leads_of, loci_around
@@ -30,6 +30,7 @@ from repliscan.stats.settings import Settings
 from repliscan.sumstats.pvalues import unpack_neglog10, unpack_p
 from repliscan.sumstats.study import GENOME_WIDE
 
+_ESTIMATES = ("beta_corrected", "power", "p_absent", "beta_expected", "z_expected", "z_replication")
 # Those of a paper's table end at the verdict. These follow it.
 _DETAILS = ("beta_expected", "z_expected", "z_replication", "neglog10p", "neglog10p_replication")
 
@@ -219,7 +220,7 @@ def _number_columns(
     by_replication = of_leads(other.n) * needed_multiple(z_expected, len(tested), alpha)
     by_discovery = first.n * needed_multiple(corrected, len(tested), alpha)
     agreement = first.sign[tested] * other.sign
-    return {
+    numbers = {
         "p": unpack_p(first.p),
         "beta": first.beta,
         "se": first.se,
@@ -237,6 +238,7 @@ def _number_columns(
         "neglog10p": unpack_neglog10(first.p),
         "neglog10p_replication": of_leads(unpack_neglog10(other.p)),
     }
+    return numbers | {name: to_digits(numbers[name], 6) for name in _ESTIMATES}
 
 
 def _only(column: pa.Array, is_known: Bools) -> pa.Array:

@@ -4,6 +4,7 @@ import multiprocessing
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from repliscan.arrays import Floats
 from repliscan.errors import UsageError
 from repliscan.simulation.causal import CausalScenario
-from repliscan.simulation.suites import AnyScenario
+from repliscan.simulation.looked_up import CLAIMS, LookUpScenario, LookUpTrial
+from repliscan.simulation.suites import AnyScenario, Setting
 from repliscan.simulation.trial import MEASURES, VARIANTS, Trial, settings_for
 from repliscan.stats.settings import METHODS, MIN_SNPS, Settings
 
@@ -19,9 +21,11 @@ LEVELS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2)
 DEFAULT_METHODS = ("oracle", *METHODS)
 METHODS_FOR_LOCI = ("locus", "two-stage", "conjfdr", "region", "pairwise")
 
+AnyTrial = Trial | LookUpTrial
+
 
 def calibrate(
-    scenarios: Sequence[AnyScenario],
+    scenarios: Sequence[Setting],
     methods: Sequence[str] = (),
     levels: Sequence[float] = LEVELS,
     repeats: int = 100,
@@ -31,7 +35,7 @@ def calibrate(
 ) -> list[dict[str, Any]]:
     """One record per scenario, method and level. A method skips the scenarios it cannot take."""
     _check(methods, levels, repeats)
-    plans = [Trial(s, _applicable(s, methods), tuple(levels), seed, 0) for s in scenarios]
+    plans = [_first_trial(scenario, methods, tuple(levels), seed) for scenario in scenarios]
     if not any(plan.methods for plan in plans):
         raise UsageError("None of these methods can run on these settings. Leave out --method.")
     trials = [replace(plan, number=number) for plan in plans for number in range(repeats)]
@@ -47,7 +51,7 @@ def calibrate(
 
 
 def _check(methods: Sequence[str], levels: Sequence[float], repeats: int) -> None:
-    known = [*DEFAULT_METHODS, *VARIANTS]
+    known = [*DEFAULT_METHODS, *VARIANTS, *CLAIMS]
     if unknown := [method for method in methods if method not in known]:
         raise UsageError(f"Unknown method {unknown[0]!r}. Choose from {', '.join(known)}.")
     for alpha in levels:
@@ -56,13 +60,22 @@ def _check(methods: Sequence[str], levels: Sequence[float], repeats: int) -> Non
         raise UsageError(f"--repeats is {repeats}. A standard error needs 2 or more.")
 
 
-def _size(scenario: AnyScenario) -> int:
+def _first_trial(
+    scenario: Setting, methods: Sequence[str], levels: tuple[float, ...], seed: int
+) -> AnyTrial:
+    if isinstance(scenario, LookUpScenario):
+        claims = tuple(claim for claim in CLAIMS if claim in methods) or CLAIMS
+        return LookUpTrial(scenario, claims, levels, seed, 0)
+    return Trial(scenario, _applicable(scenario, methods), levels, seed, 0)
+
+
+def _size(scenario: Setting) -> int:
     return scenario.genome.m if isinstance(scenario, CausalScenario) else scenario.m
 
 
 def _applicable(scenario: AnyScenario, methods: Sequence[str]) -> tuple[str, ...]:
     usual = METHODS_FOR_LOCI if isinstance(scenario, CausalScenario) else DEFAULT_METHODS
-    methods = methods or usual
+    methods = [method for method in methods or usual if method not in CLAIMS]
 
     def applies(method: str) -> bool:
         if method == "joint" and scenario.n == 2 and "pairwise" in methods:
@@ -76,23 +89,24 @@ def _applicable(scenario: AnyScenario, methods: Sequence[str]) -> tuple[str, ...
     return tuple(filter(applies, dict.fromkeys(methods)))
 
 
-def _run_all(trials: list[Trial], processes: int) -> Iterator[Floats]:
+def _run_all(trials: list[AnyTrial], processes: int) -> Iterator[Floats]:
     if processes == 1:
-        yield from map(Trial.run, trials)
+        yield from map(methodcaller("run"), trials)
         return
     # Small fits hold the interpreter's lock, so threads would gain nothing.
     context = multiprocessing.get_context("spawn")
     with context.Pool(processes, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        yield from pool.imap(Trial.run, trials, chunksize=2)
+        yield from pool.imap(methodcaller("run"), trials, chunksize=2)
 
 
-def _records(plan: Trial, outcomes: Floats) -> Iterator[dict[str, Any]]:
+def _records(plan: AnyTrial, outcomes: Floats) -> Iterator[dict[str, Any]]:
     scenario = plan.scenario
     for i, method in enumerate(plan.methods):
         for k, alpha in enumerate(plan.levels):
-            known = {
+            known: dict[str, Floats] = dict.fromkeys(MEASURES, np.zeros(0))
+            known |= {
                 name: values[~np.isnan(values)]
-                for name, values in zip(MEASURES, outcomes[:, i, k].T, strict=True)
+                for name, values in zip(MEASURES, outcomes[:, i, k].T, strict=False)
             }
             yield {
                 "setting": scenario.name,

@@ -89,6 +89,9 @@ class CausalScenario:
         noise = correlated_normals(genome.m, n, self.overlap, rng)
         return CausalDraw(genome.z(effects, noise, self._panel_of), effects)
 
+    def true_z(self, effects: Floats) -> Floats:
+        return self.genome.z(effects, np.zeros(effects.shape), self._panel_of)
+
     def tags(self, effects: Floats) -> Bools:
         """(SNPs, studies, 2): whether a causal variant in LD raises the SNP's z, or lowers it."""
         tags = np.zeros((*effects.shape, 2), bool)

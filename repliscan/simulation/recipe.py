@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from repliscan.errors import UsageError
 from repliscan.option import option
 
-DESIGNS = ("gwas", "independent", "dependent", "three-study", "ld")
+DESIGNS = ("gwas", "independent", "dependent", "three-study", "ld", "follow-up")
 _MOST_STUDIES = 20  # ξ has 2ⁿ entries
 
 
@@ -18,7 +18,8 @@ class Recipe:
     design: str = option(
         "gwas",
         "gwas has even blocks of LD. ld has causal variants in a panel's LD, or in built-in "
-        "uneven LD. The rest are the paper's.  [default: gwas]",
+        "uneven LD. follow-up is gwas, with the later studies cut to the first's leads at 1e-5. "
+        "The rest are the paper's.  [default: gwas]",
         choices=DESIGNS,
     )
     snps: int | None = option(

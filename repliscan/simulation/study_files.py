@@ -35,6 +35,7 @@ _PAPER_DESIGNS = {
 }
 Model = Scenario | GwasDesign | CausalScenario
 _LD_BLOCK = 50
+_LOOKED_UP = 1e-5
 _UNUSED_RS_NUMBERS = 3_000_000_000
 _USUAL_SNPS = 10_000
 _BASES = pa.array(list("ACGT"))
@@ -49,7 +50,7 @@ def model_of(recipe: Recipe) -> Model:
             raise UsageError("The ld design takes its LD from a panel. Leave out --rho.")
         usual = CausalScenario("ld", _block_shares(recipe), (5,), _USUAL_SNPS)
         model = causal_scenario(recipe, usual)
-    elif recipe.design == "gwas":
+    elif recipe.design in ("gwas", "follow-up"):
         if recipe.means:
             raise UsageError("The gwas design draws each causal z from 3 to 8. Leave out --mu.")
         ld = GwasDesign.ld if recipe.rho is None else recipe.rho
@@ -100,9 +101,12 @@ def simulate(
         if isinstance(model, CausalScenario):
             variants = _on_panel(variants, model.genome)
         z, theta, extra = _draw(model, variants.genome, rng)
-        for j, file in enumerate(files):
+        studies = [_study(variants, z[:, j], j, is_gwas, two_sided, rng) for j in range(len(files))]
+        if recipe.design == "follow-up":
+            studies = _as_look_ups(studies, variants, z[:, 0])
+        for file, study in zip(files, studies, strict=True):
             with destination.open(file) as sink:
-                write_tsv(_study(variants, z[:, j], j, is_gwas, two_sided, rng), sink)
+                write_tsv(study, sink)
         truth = {f"theta_{name}": theta[:, j] for j, name in enumerate(names)}
         truth |= {"replicable": theta.min(axis=1), "block": variants.genome.block, **extra}
         with destination.open("truth.tsv") as sink:
@@ -202,6 +206,22 @@ def _study(
                 "rsid": variants.ids(rows),
             }
         )
+
+
+def _as_look_ups(
+    studies: list[Iterator[pa.Table]], variants: _SimulatedSnps, z: Floats
+) -> list[Iterator[pa.Table]]:
+    """The first study whole, and the others at its strongest SNP in each block with a small p."""
+    discovery, rows = list(studies[0]), np.flatnonzero(two_sided_p(z) <= _LOOKED_UP)
+    rows = rows[np.argsort(-np.abs(z[rows]))]
+    written = pa.concat_tables(discovery)["rsid"]
+    rows = rows[np.array(pc.is_in(variants.ids(rows), written))]
+    leads = variants.ids(rows[np.unique(variants.genome.block[rows], return_index=True)[1]])
+
+    def at_leads(part: pa.Table) -> pa.Table:
+        return part.filter(pc.is_in(part["rsid"], leads))
+
+    return [iter(discovery), *(map(at_leads, study) for study in studies[1:])]
 
 
 def _truth(variants: _SimulatedSnps, columns: dict[str, Ints]) -> Iterator[pa.Table]:

@@ -6,10 +6,12 @@ from typing import Any
 
 from repliscan.errors import UsageError
 from repliscan.simulation.causal import GENOME, SNPS_PER_STATE, CausalScenario
+from repliscan.simulation.looked_up import LookUpScenario
 from repliscan.simulation.recipe import Recipe
 from repliscan.simulation.scenario import Scenario, by_size
 
 AnyScenario = Scenario | CausalScenario
+Setting = AnyScenario | LookUpScenario
 
 SPARSE = Scenario("sparse", (0.95, 0.015, 0.015, 0.02), (2,))
 SPARSE_DEPENDENT = replace(SPARSE, name="sparse, blocks", rho=0.2)
@@ -152,7 +154,30 @@ _ANCESTRIES = [
     replace(_MODERATE, name="the wrong panel", wrong_panel=True),
 ]
 
-SUITES: dict[str, Sequence[AnyScenario]] = {
+_FOLLOW_UP = [
+    *(
+        LookUpScenario(f"at {threshold:g}, {absent:.0%} absent", threshold=threshold, absent=absent)
+        for threshold in (5e-8, 1e-5, 1e-4)
+        for absent in (0, 0.3, 1)
+    ),
+    *(LookUpScenario(f"second study of size {size:g}", size=size) for size in (0.04, 0.25, 2)),
+    *(
+        LookUpScenario(f"{leads:,} real, {absent:.0%} absent", leads, absent=absent)
+        for leads in (1, 5, 5000)
+        for absent in (0, 0.3, 1)
+    ),
+    LookUpScenario("at 1e-4, other signals", threshold=1e-4, second_signals=0.2),
+    LookUpScenario("shared samples", overlap=0.4),
+    LookUpScenario("shared samples, all absent", absent=1, overlap=0.4),
+    LookUpScenario("shared samples, at 1e-5", threshold=1e-5, overlap=0.4),
+]
+_SHARED_IN_LD = _causal("", (150, 150, 350), (25,), 0.9, two_ancestries=True)
+_FOLLOW_UP_IN_LD = [
+    LookUpScenario(f"in LD, at {threshold:g}", threshold=threshold, in_ld=_SHARED_IN_LD)
+    for threshold in (5e-8, 1e-5)
+]
+
+SUITES: dict[str, Sequence[Setting]] = {
     "independent": [SPARSE, *_TWO_STUDIES],
     "dependent": [
         SPARSE_DEPENDENT,
@@ -167,6 +192,8 @@ SUITES: dict[str, Sequence[AnyScenario]] = {
     "loci": _LOCI,
     "hard-loci": _HARD_LOCI,
     "ancestries": _ANCESTRIES,
+    "follow-up": _FOLLOW_UP,
+    "follow-up-ld": _FOLLOW_UP_IN_LD,
 }
 PAPER_SUITES = ("independent", "dependent", "three-study")
 
@@ -198,13 +225,13 @@ def causal_scenario(recipe: Recipe, usual: CausalScenario) -> CausalScenario:
     )
 
 
-def choose_scenarios(suites: Sequence[str], recipe: Recipe) -> list[AnyScenario]:
+def choose_scenarios(suites: Sequence[str], recipe: Recipe) -> list[Setting]:
     """The user's setting if the recipe describes one, and the named suites."""
     recipe.check()
     if unknown := [name for name in suites if name not in SUITES]:
         raise UsageError(f"Unknown suite {unknown[0]!r}. Choose from {', '.join(SUITES)}.")
     panels = tuple(recipe.ld_reference)
-    chosen: list[AnyScenario] = []
+    chosen: list[Setting] = []
     if recipe.describes_a_setting and panels:
         chosen = [causal_scenario(recipe, replace(_MODERATE, name="your setting"))]
     elif recipe.describes_a_setting:
@@ -212,16 +239,25 @@ def choose_scenarios(suites: Sequence[str], recipe: Recipe) -> list[AnyScenario]
     elif not suites:
         suites = ["loci"] if panels else PAPER_SUITES
     chosen += dict.fromkeys(scenario for name in suites for scenario in SUITES[name])
-    if panels and not any(isinstance(scenario, CausalScenario) for scenario in chosen):
+    if panels and not any(map(_is_in_ld, chosen)):
         raise UsageError(
-            "--ld-reference is for the suites loci, hard-loci and ancestries. Add one."
+            "--ld-reference is for the suites loci, hard-loci, ancestries and follow-up-ld. "
+            "Add one."
         )
     if len(panels) == 1 and "ancestries" in suites:
         raise UsageError("The suite ancestries needs two panels. Give --ld-reference twice.")
     return [_adapted(scenario, recipe.snps, panels) for scenario in chosen]
 
 
-def _adapted(scenario: AnyScenario, m: int | None, panels: tuple[str, ...]) -> AnyScenario:
+def _is_in_ld(scenario: Setting) -> bool:
+    if isinstance(scenario, LookUpScenario):
+        return scenario.in_ld is not None
+    return isinstance(scenario, CausalScenario)
+
+
+def _adapted(scenario: Setting, m: int | None, panels: tuple[str, ...]) -> Setting:
     """A setting whose point is its size keeps that."""
     scenario = replace(scenario, m=m) if m and scenario.m == type(scenario).m else scenario
+    if isinstance(scenario, LookUpScenario) and scenario.in_ld:
+        return replace(scenario, in_ld=replace(scenario.in_ld, m=scenario.m, panels=panels))
     return replace(scenario, panels=panels) if isinstance(scenario, CausalScenario) else scenario

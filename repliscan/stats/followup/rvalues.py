@@ -7,14 +7,14 @@ A SNP's r-value is the least α that reports it.
 
 import numpy as np
 
-from repliscan.arrays import Bools, Floats, Ints
+from repliscan.arrays import Bools, Floats, Ints, to_digits
 
 NULL_IN_BOTH = 0.8  # l₀₀: at least this share of all SNPs is associated in neither study
 INDEPENDENT_TESTS = 1_000_000  # in a genome; 5 × 10⁻⁸ is 0.05 over this
 
 _SECOND_SHARE = 0.5  # c₂: the part of α that the second study may spend
 _LOG_LEAST = -700.0
-_HALVINGS = 48  # of the range of log α, which leaves twelve digits
+_HALVINGS = 48  # of the range of log α, which leaves eleven digits
 
 
 def rvalues(
@@ -47,7 +47,7 @@ def rvalues(
         order = np.argsort(low, kind="stable")
         rows, low = rows[order], low[order]
     result = np.ones(len(first))
-    result[rows] = np.exp(low)
+    result[rows] = to_digits(np.exp(low), 10)
     return result
 
 

@@ -12,7 +12,7 @@ import scipy
 from repliscan.arrays import Bools, Floats, Ints
 from repliscan.stats.followup.rvalues import effective_tests, rvalues
 from repliscan.stats.followup.second_study import RATIOS, Explanation, SecondStudy
-from repliscan.stats.numerics.stepup import wary_qvalues
+from repliscan.stats.numerics.stepup import lfdr_qvalues
 
 VERDICTS = ("replicated", "nearby", "opposite", "absent", "undecided", "untested")
 ENOUGH_POWER = 0.8
@@ -68,8 +68,8 @@ def judge(
         VERDICTS.index("undecided"),
     )
     is_open = (verdict == VERDICTS.index("undecided")) & ~second.is_nominal
-    candidates = np.flatnonzero(is_open & (power >= ENOUGH_POWER))
-    absent = candidates[wary_qvalues(1 - p_absent[candidates]) <= alpha]
+    candidates = np.flatnonzero(is_open & (power >= ENOUGH_POWER) & (p_absent > 0.5))
+    absent = candidates[lfdr_qvalues(1 - p_absent[candidates]) <= alpha]
     verdict[absent] = VERDICTS.index("absent")
     overall = _overall(second, gain, power, p_absent, scale)
     return Judgement(verdict, rvalue, gain, power, p_absent, overall)
