@@ -63,7 +63,12 @@ def have_moved(first: Ints, second: Ints) -> Bools:
 def on_one_build(first: Ints, second: Ints, strays: float = STRAYS) -> bool | None:
     """By the sites that two files give the same variants. None if no variant has both."""
     moved = have_moved(first, second)
-    return bool(moved.mean() <= strays) if len(moved) else None
+    return are_strays(moved, strays) if len(moved) else None
+
+
+def are_strays(moved: Bools, share: float) -> bool:
+    """Whether so few moved that they are errors. A short list may have one, if most agree."""
+    return bool(moved.mean() <= share or (moved.sum() == 1 and len(moved) >= 3))
 
 
 def build_named_in(text: str) -> str | None:

@@ -46,6 +46,7 @@ class Joined:
     chrom: Ints  # (variants,)
     pos: Ints  # (variants,)
     coordinates: str | None  # the study that gives `chrom` and `pos`
+    met_by_site: bool  # all studies are on one build, so rows with different IDs met too
     accounts: list[Account]
     cautions: list[Caution]  # what arose on the way
     side_files: list[SideFile]  # of --extract and --exclude

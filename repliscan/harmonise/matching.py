@@ -1,15 +1,17 @@
 """Find equal 64-bit keys across studies, by sorting."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints, Keys, slices
+from repliscan.arrays import Bools, Ints, Keys, look_up, slices
 from repliscan.genome.identifiers import mix
 from repliscan.threads import map_threads
 
 ABSENT = -1
+_MOST_SLOTS = 1 << 24
 _IN_CACHE = 1 << 15
 
 
@@ -117,6 +119,31 @@ def find_keys(ours: Keys, theirs: Keys) -> Ints:
     """For each of our keys, its first place in `theirs`, or ABSENT. Key 0 matches nothing."""
     first, second = SortedKeys.of_each([ours, theirs], threads=1)
     return np.where(ours == 0, ABSENT, first.partners(second))
+
+
+def maybe_in_several(value_sets: Sequence[Ints]) -> list[Bools]:
+    """A sift that costs far less than a sort: true for every value that another set has too.
+
+    It looks at the last bits alone, so it is true for some others as well.
+    """
+    size = table_size(max(map(len, value_sets)))
+    seen, seen_again = np.zeros((2, size), bool)
+    for values in value_sets:
+        before = seen.copy()
+        for part in slices(len(values)):
+            slots = slots_of(values[part], size)
+            seen[slots] = True
+            seen_again[slots[before.take(slots)]] = True
+    return [look_up(seen_again, slots_of(values, size)) for values in value_sets]
+
+
+def table_size(count: int) -> int:
+    """Of a table that sifts `count` values: a power of two that leaves most slots empty."""
+    return min(16 * 2 ** count.bit_length(), _MOST_SLOTS)
+
+
+def slots_of(values: Ints, size: int) -> Ints:
+    return values.astype(np.int32) & (size - 1)
 
 
 def match(indexes: list[SortedKeys], usable: list[Bools], required: int, threads: int) -> Ints:

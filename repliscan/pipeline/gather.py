@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from repliscan.errors import Caution, enforce
-from repliscan.harmonise.diagnose.comparability import count_unsigned, join_cautions
+from repliscan.harmonise.diagnose.comparability import join_cautions
+from repliscan.harmonise.diagnose.direction import count_unsigned, sign_cautions
 from repliscan.harmonise.diagnose.overlap import same_study_cautions
 from repliscan.harmonise.join.agreement import Matches
 from repliscan.harmonise.join.ledger import Selected
@@ -51,6 +52,7 @@ def gather(
         count_unsigned(joined)
     cautions += placed.cautions + joined.cautions
     cautions += same_study_cautions(joined) + join_cautions(joined, options.match)
+    cautions += sign_cautions(joined)
     side_files = placed.side_files + joined.side_files
     enforce(_without_truncation(cautions), options.force)
     return Gathered(joined, profiles, cautions, side_files, selection)

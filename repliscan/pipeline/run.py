@@ -14,7 +14,6 @@ from repliscan.findings.discoveries import Inquiry
 from repliscan.findings.finished import Assessment, Findings
 from repliscan.findings.summary import summarise
 from repliscan.findings.units import RegionUnits, SnpUnits
-from repliscan.harmonise.diagnose.comparability import sign_cautions
 from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.significant import significant_snps
 from repliscan.option import PathLike
@@ -107,7 +106,7 @@ def analyse(
         settings, units, fit, options.window, annotator, evidence.genome, assessment, discoveries
     )
     cautions += referenced.cautions + fit.cautions
-    cautions += sign_cautions(joined, findings.hit_variants) + doubts
+    cautions += doubts
     side_files = gathered.side_files + referenced.side_files + annotator.side_files
     summary = summarise(findings, gathered.profiles, cautions, command) | {
         **planned.describe(joined),

@@ -12,7 +12,7 @@ FAULTS = {
     "signs_disagree": lambda f: f.assign(BETA=-f.BETA),
     "effect_scale": lambda f: f.assign(BETA=np.exp(f.BETA)),
     "build_mismatch": lambda f: f.assign(BP=f.BP + 5000),
-    "low_overlap": lambda f: f.assign(SNP=f.SNP.where(f.index % 10 == 0, "x" + f.SNP)),
+    "low_overlap": lambda f: f[["P"]].assign(SNP=f.SNP.where(f.index % 10 == 0, "x" + f.SNP)),
 }
 
 

@@ -1,10 +1,17 @@
 """IDs that cannot be trusted, rows that have none, and the remedies that messages offer."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import repliscan
+from repliscan.harmonise.diagnose.comparability import join_cautions
+from repliscan.harmonise.join.steps import join
+from repliscan.pipeline.options import Options
+from repliscan.pipeline.progress import SILENT
+from repliscan.pipeline.reading import read_studies
 from tests.support import codes, studies_with_signals
 
 PAIRS = np.array([list(pair) for pair in ("AG", "CT", "AC", "GT", "GA", "TC")])
@@ -98,14 +105,6 @@ def test_a_wrong_allele_column_is_named_and_can_be_set():
     assert codes(run([first, second], columns=["2:other_allele=MINE"])) == []
 
 
-def test_a_misread_effect_allele_can_be_set():
-    first, second = varied()
-    studies = [first, second.assign(BETA=-second.BETA)]
-    assert codes(run(studies)) == ["signs_disagree"]
-    mended = run(studies, columns=["study2:effect_allele=A2"])
-    assert (codes(mended), set(mended.hits.direction)) == ([], {"++"})
-
-
 @pytest.mark.parametrize(("every", "words"), [(20, "by chance"), (200, "Only . of the smallest")])
 def test_sites_that_meet_by_chance_are_refused(every, words):
     first, second = (s.drop(columns="SNP") for s in varied())
@@ -150,11 +149,66 @@ def test_there_is_no_fallback_between_builds():
     assert summary["studies"][1]["rows_dropped"] == {"missing_id": 50}
 
 
-def test_few_shared_ids_point_to_position():
+@pytest.mark.parametrize("other", ["AX-{}", "rs9000{}"])
+def test_rows_with_other_ids_meet_by_site_once_shared_ids_show_one_build(other):
     first, second = varied()
-    studies = [first, second.assign(SNP=second.SNP.where(second.index % 10 == 0, "x" + second.SNP))]
-    assert "--match position" in run(studies).warnings[0].message
-    assert codes(run(studies, match="position")) == []
+    renamed = second.SNP.where(second.index % 10 == 0, second.index.map(other.format))
+    result = run([first, second.assign(SNP=renamed)])
+    assert codes(result) == []
+    pd.testing.assert_frame_equal(result.variants, run([first, second]).variants)
+    by_site = [study["alignment"].get("joined_by_position") for study in result.summary["studies"]]
+    assert by_site == [None, 1800]
+    moved = run([first, second.assign(SNP=renamed, BP=second.BP + 10_000)], force=True)
+    assert moved.summary["n_tested"] == 200
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+@pytest.mark.parametrize("third", ["unplaced", "another build"])
+def test_a_row_joined_by_site_reaches_a_study_that_only_its_id_can(order, third):
+    old, new, far = varied(n=3)
+    old["SNP"] = old.SNP.where(old.index % 4 > 0, old.SNP + "0000")
+    far = far.drop(columns=["CHR", "BP"]) if third == "unplaced" else far.assign(BP=far.BP + 77)
+    assert run([(old, new, far)[j] for j in order]).summary["n_tested"] == 2000
+
+
+def test_two_rsids_are_one_variant_only_if_their_alleles_are_spelled_alike():
+    first, second = varied()
+    first.loc[:3, ["A1", "A2"]] = [["AT", "A"], ["AT", "A"], ["A", "G"], ["A", "G"]]
+    second.loc[:3, ["A1", "A2"]] = [["AT", "A"], ["A", "AT"], ["G", "A"], ["A", "C"]]
+    second.loc[:3, "SNP"] += "0000"
+    tested = set(run([first, second]).variants.snp)
+    assert tested & {"rs1", "rs2", "rs3", "rs4"} == {"rs1", "rs3"}
+
+
+@pytest.mark.parametrize("columns", [[], ["A1", "A2"]])
+@pytest.mark.parametrize("in_both", [False, True])
+def test_a_position_tells_a_repeated_rsid_apart(columns, in_both):
+    first, second = (study.drop(columns=columns) for study in varied())
+
+    def with_twins(study):
+        return pd.concat([study[::5].assign(BP=study.BP + 4, P=0.9, BETA=0.001), study])
+
+    variants = run([with_twins(first) if in_both else first, with_twins(second)]).variants
+    assert len(variants) == 2000 + 400 * in_both
+    assert ((variants.p_study2 == 0.9) == (variants.pos % 10 == 4)).all()
+
+
+def test_the_public_cases_of_other_ids(public_data):
+    folder = public_data / "faults"
+    for name, shared in (("array_ids.txt", 300), ("og_same_rsid.vcf", 298)):  # it lacks two
+        summary = repliscan.run([folder / "clean.tsv", folder / name]).summary
+        assert (summary["n_tested"], summary["n_hits"]) == (shared, 13)
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 30, 200])
+def test_a_short_list_joins_a_whole_study_without_a_warning(size):
+    whole, other = (study.assign(CHR=study.index // 100 + 1) for study in varied())
+    listed = other[:500].sample(size, random_state=0).reset_index(drop=True)
+    if size >= 5:  # one mistyped position, and one ID of the array's
+        listed.loc[0, "BP"] += 900
+        listed.loc[1, "SNP"] = "AX-1"
+    joined = join(read_studies([whole, listed], Options(), 1, SILENT))
+    assert (len(joined), joined.cautions + join_cautions(joined, "id")) == (size, [])
 
 
 def test_stated_builds_that_differ_stop_a_join_by_position(write):
@@ -175,8 +229,9 @@ def test_whatever_ids_are_missing_rows_meet_only_their_own_variant(seed):
     base["SNP"] = "rs" + (base.SE if seed % 2 else base.BP).astype(str)
     studies = []
     for _ in range(3):
-        style = rng.integers(0, 3, len(base))
-        ids = np.choose(style, [base.SNP, sites(base), np.array(".", object)])
+        style = rng.integers(0, 4, len(base))
+        probes = f"probe{len(studies)}-" + base.SE.astype(str)
+        ids = np.choose(style, [base.SNP, sites(base), np.array(".", object), probes])
         studies.append(base.assign(SNP=ids, P=rng.random(600)).sample(frac=0.8, random_state=rng))
     result = repliscan.run(studies, method="adafilter", at_least=2)
     marks = result.variants[["se_study1", "se_study2", "se_study3"]]

@@ -1,7 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import repliscan
+from repliscan.harmonise.join.steps import join
+from repliscan.pipeline.options import Options
+from repliscan.pipeline.progress import SILENT
+from repliscan.pipeline.reading import read_studies
 from tests.harmonise.strands import PATTERNS, flipped_studies, outcome
 from tests.support import codes, studies_with_signals
 
@@ -68,3 +73,33 @@ def test_stray_flips_cost_real_studies_almost_nothing(public_data, trait):
     result = repliscan.run(studies, method="maxp")
     assert result.summary["studies"][1]["alignment"]["not_aligned"] < 10
     assert "strand_conflict" not in codes(result)
+
+
+@pytest.mark.parametrize(
+    ("others", "frequencies", "turn"),
+    [
+        ("", None, 0),
+        ("+++", None, 0),
+        ("+" * 10, None, 1),
+        ("-" * 10, None, -1),
+        ("+-" * 5, None, 0),
+        ("", (0.2, 0.22), 1),
+        ("", (0.45, 0.46), 0),
+        ("", (0.1, 0.9), 0),
+        ("+-" * 5, (0.1, 0.88), -1),
+        ("+" * 10, (0.1, 0.9), 0),
+    ],
+)
+def test_a_short_list_keeps_the_sign_that_its_other_snps_or_frequencies_settle(
+    others, frequencies, turn
+):
+    """The first SNP is A/T. Each of the others is on the same strand (+) or not."""
+    whole, listed = studies_with_signals()
+    listed = listed[: 1 + len(others)].copy()
+    listed.loc[[k for k, strand in enumerate(others, 1) if strand == "-"], ["A1", "A2"]] = "T", "C"
+    whole.loc[0, "A2"] = listed.loc[0, "A2"] = "T"
+    if frequencies:
+        whole["EAF"] = listed["EAF"] = pd.Series(np.random.default_rng(0).random(2000))
+        whole.loc[0, "EAF"], listed.loc[0, "EAF"] = frequencies
+    joined = join(read_studies([whole, listed], Options(), 1, SILENT))
+    assert joined.turns[1, 0] == turn

@@ -5,18 +5,16 @@ import threading
 import numpy as np
 
 from repliscan.arrays import Bools, Ints, Keys
-from repliscan.genome.identifiers import mix
 from repliscan.genome.lexicon import Vocabulary
 from repliscan.harmonise.alleles.relation import Relation, relate_codes
-from repliscan.harmonise.matching import SortedKeys
+from repliscan.harmonise.matching import SortedKeys, slots_of, table_size
 from repliscan.sumstats.study import Study
 
-_TABLE_BITS = 24
-_CLASH, _LOOSE, _EXACT = 1, 2, 3
+CLASHING, _LOOSE, _EXACT = 1, 2, 3
 _FIT = np.full(len(Relation), _LOOSE, np.uint8)
 _FIT[[Relation.SAME, Relation.SWAPPED, Relation.INDEL_REVERSED, Relation.LONE_SAME]] = _EXACT
 _FIT[[Relation.PALINDROME_SAME, Relation.PALINDROME_SWAPPED]] = _EXACT
-_FIT[Relation.CLASH] = _CLASH
+_FIT[Relation.CLASH] = CLASHING
 
 
 class Lookup:
@@ -26,8 +24,8 @@ class Lookup:
         self.study, self.rows = study, rows
         self._index = SortedKeys.of(keys, len(keys).bit_length(), has_room=False)
         # Most entries of a large map are wanted by no row, which one glance at this table shows.
-        self._is_wanted = np.zeros(1 << _TABLE_BITS, bool)
-        self._is_wanted[_slots(keys)] = True
+        self._is_wanted = np.zeros(table_size(len(keys)), bool)
+        self._is_wanted[slots_of(keys, len(self._is_wanted))] = True
         self._fit = np.zeros(len(rows), np.uint8)
         self._value = np.zeros(len(rows), np.uint64)
         self._is_tied = np.zeros(len(rows), bool)
@@ -35,7 +33,7 @@ class Lookup:
 
     def find(self, keys: Keys) -> tuple[Ints, Ints]:
         """Every pair of an entry and a place in `rows` that have the same key."""
-        entries = np.flatnonzero(self._is_wanted.take(_slots(keys)))
+        entries = np.flatnonzero(self._is_wanted.take(slots_of(keys, len(self._is_wanted))))
         found, places = self._index.pairs(keys[entries])
         return entries[found], places
 
@@ -47,13 +45,10 @@ class Lookup:
         alleles: Vocabulary,
         alt_is_first: bool,
     ) -> None:
-        """Where both sides say which allele is ALT, an insertion does not pass for a deletion."""
         study, rows = self.study, self.rows.take(places)
         of_rows = study.effect_allele.take(rows), study.other_allele.take(rows)
         relations = relate_codes(of_rows, pair, alleles)
-        fit = _FIT.take(relations)
-        if alt_is_first and names_alt(study):
-            fit[relations == Relation.INDEL_REVERSED.value] = _CLASH
+        fit = allele_fit(relations, alt_is_first and names_alt(study))
         with self._lock:
             before = self._fit.take(places)
             np.maximum.at(self._fit, places, fit)
@@ -64,16 +59,20 @@ class Lookup:
 
     def settled(self) -> tuple[Ints, Keys]:
         """The rows that one value fits better than any other, and those values."""
-        clear: Bools = (self._fit > _CLASH) & ~self._is_tied
+        clear: Bools = (self._fit > CLASHING) & ~self._is_tied
         return self.rows[clear], self._value[clear]
 
     def clashes(self) -> tuple[int, int]:
         """How many rows met only entries with other alleles, and how many met any."""
-        return int(np.count_nonzero(self._fit == _CLASH)), int(np.count_nonzero(self._fit))
+        return int(np.count_nonzero(self._fit == CLASHING)), int(np.count_nonzero(self._fit))
 
 
-def _slots(keys: Keys) -> Ints:
-    return (mix(keys) >> np.uint64(64 - _TABLE_BITS)).view(np.int64)
+def allele_fit(relations: Ints, both_name_alt: bool) -> Ints:
+    """Where both sides say which allele is ALT, an insertion does not pass for a deletion."""
+    fit = _FIT.take(relations)
+    if both_name_alt:
+        fit[relations == Relation.INDEL_REVERSED.value] = CLASHING
+    return fit
 
 
 def names_alt(study: Study) -> bool:

@@ -111,6 +111,10 @@ def relate_codes(
     return relations
 
 
+def relate_rows(first: Study, ours: Ints, second: Study, theirs: Ints) -> Ints:
+    return relate_codes(_alleles(first, ours), _alleles(second, theirs), first.lexicon.alleles)
+
+
 def sequence_lengths(alleles: Vocabulary) -> Ints:
     """By code: the number of bases, or 0 for an allele that is no sequence."""
     known = _LENGTHS.get(alleles, np.zeros(0, np.int32))
@@ -132,6 +136,12 @@ def variant_classes(effect: Ints, other: Ints, alleles: Vocabulary) -> Keys:
             spelling = "/".join(min(sorted(pair), sorted(_flipped(pair))))
             classes[k] = int.from_bytes(blake2b(spelling.encode(), digest_size=8).digest())
     return classes[index]
+
+
+def variant_keys(study: Study, rows: Ints, keys: Keys) -> tuple[Keys, Bools]:
+    """The rows' keys with their alleles mixed in, and whether those are known."""
+    classes = variant_classes(*_alleles(study, rows), study.lexicon.alleles)
+    return mix(keys) ^ classes, classes > 0
 
 
 _relate_once = lru_cache(maxsize=1 << 16)(relate)

@@ -27,6 +27,11 @@ _LEAST_DOUBT = 5e-5  # so that a very telling frequency can always overrule the 
 _LEAST_MISLEADING = 1e-4  # so that it cannot also reverse them by itself
 # A frequency's distance from one half, in percent, in grades.
 _CLARITY = np.digitize(np.arange(51), [3, 6, 10, 15, 25, 35]).astype(np.uint8)
+# How often two ancestries (Balding-Nichols, Fst 0.11) have different major alleles, in each grade.
+# It stands in for a short list's own SNPs, and weighs as much as ten of them.
+_MISLEADING_ABROAD = np.array([0.5, 0.44, 0.37, 0.28, 0.14, 0.025, 0.005])
+_WEIGHT_ABROAD = 10
+_FEWEST_FREQUENCIES = 20  # fewer may all be low by chance
 _FREQUENCY_SAMPLE = 200_000
 _STRONG_P = 0.0027  # |z| > 3
 
@@ -91,15 +96,26 @@ def _chance_of_flip(pair: StudyPair, where: Ints, chrom: Ints, pos: Ints) -> Flo
     flips = int(np.count_nonzero(reverse))
     total = flips + int(np.count_nonzero(forward))
     if flips in (0, total) or total <= 2 * _NEIGHBOURS:
-        chance = (flips + 1) / (total + 2)
-        is_evident = min(chance, 1 - chance) <= TOLERATED_ERROR  # most such files have no stray
-        return np.full(len(where), float(round(chance)) if is_evident else chance, np.float32)
+        return np.full(len(where), _chance_anywhere(flips, total, len(where)), np.float32)
     strands = _KnownStrands(forward, reverse, chrom, pos)
     rates, chances = strands.flip_rates(), np.empty(len(where), np.float32)
     for part in slices(len(where)):
         ranks = np.searchsorted(strands.places, _places(where[part], chrom, pos))
         chances[part] = rates[strands.surroundings(ranks, are_known=False)]
     return chances
+
+
+def _chance_anywhere(flips: int, total: int, at_stake: int) -> float:
+    """Where the unambiguous SNPs are all on one strand, or too few to tell places apart."""
+    chance = (flips + 1) / (total + 2)
+    if min(chance, 1 - chance) <= TOLERATED_ERROR:  # most such files have no stray
+        return round(chance)
+    if flips not in (0, total) or at_stake > 2 * _NEIGHBOURS:
+        return chance
+    # A short list. At even odds it is on one strand throughout, or has any share of flips. SNPs
+    # that all agree leave the second case a probability of 1 / (total + 2).
+    exception = 1 / (total + 2) ** 2
+    return 1 - exception if flips else exception
 
 
 class _KnownStrands:
@@ -159,7 +175,7 @@ def _frequency_hints(pair: StudyPair, where: Ints) -> tuple[Ints, Floats]:
 
     Distant ancestries thus weigh less.
     """
-    if not (_has_high_frequencies(pair.reference) and _has_high_frequencies(pair.study)):
+    if not (_has_effect_frequencies(pair.reference) and _has_effect_frequencies(pair.study)):
         return np.zeros(len(where), np.int8), np.full(len(where), 0.5, np.float32)
 
     def hints_at(which: Ints) -> tuple[Ints, Ints]:
@@ -175,15 +191,20 @@ def _frequency_hints(pair: StudyPair, where: Ints) -> tuple[Ints, Floats]:
     tried = np.bincount(clarity[verdicts != 0], minlength=_CLARITY[-1] + 1)
     # A clearer frequency misleads no more often, so the classes below it may vouch for it.
     pooled = [_rate(wrong[k::-1].cumsum(), tried[k::-1].cumsum()).min() for k in range(len(tried))]
+    wrong_from_here = wrong[::-1].cumsum()[::-1]
+    presumed = (wrong_from_here + _WEIGHT_ABROAD * _MISLEADING_ABROAD) / (tried + _WEIGHT_ABROAD)
+    if tried.sum() < 2 * _NEIGHBOURS:
+        pooled = list(np.minimum(pooled, presumed))
     rates = np.clip(pooled, _LEAST_MISLEADING, 0.5).astype(np.float32)
     hints, clarity = hints_at(where)
     return hints, np.where(hints == 0, 0.5, rates[clarity])
 
 
-def _has_high_frequencies(study: Study) -> bool:
+def _has_effect_frequencies(study: Study) -> bool:
     """A column that is never high may be of the minor allele, whatever its name."""
     sample = study.allele_frequency.rough[:: len(study) // _FREQUENCY_SAMPLE + 1]
-    return not study.provenance.frequency_is_minor and bool((sample > 0.65).any())
+    is_plausible = len(sample) < _FEWEST_FREQUENCIES or bool((sample > 0.65).any())
+    return is_plausible and not study.provenance.frequency_is_minor
 
 
 def _from_half(study: Study, rows: Ints) -> Ints:

@@ -1,16 +1,11 @@
 """Whether the joined studies are comparable."""
 
-from itertools import combinations
-
-import numpy as np
-
-from repliscan.arrays import Ints
 from repliscan.errors import Caution
 from repliscan.harmonise.join.advice import LIFT, LOW_OVERLAP, another_way
 from repliscan.harmonise.joined import Joined
-from repliscan.sumstats.study import GENOME_WIDE
 
 _BY_CHANCE = 0.01  # so many sites of two builds can coincide
+_FEWEST_UNSHARED = 10  # a list of a few leads may lose most of them by chance
 
 
 def join_cautions(joined: Joined, asked_for: str) -> list[Caution]:
@@ -36,33 +31,12 @@ def join_cautions(joined: Joined, asked_for: str) -> list[Caution]:
         )
         for study, account in zip(joined.studies, joined.accounts, strict=True)
     )
-    if shared < LOW_OVERLAP * smallest:
+    if shared < LOW_OVERLAP * smallest and smallest - shared >= _FEWEST_UNSHARED:
         message = f"Only {shared:,} of the smallest study's {smallest:,} SNPs are shared. "
-        message += another_way(joined.studies, joined.match)
+        if joined.met_by_site:
+            message += "Positions were compared too. Check that these are the right files."
+        else:
+            message += another_way(joined.studies, joined.match)
         by_chance = joined.match == "position" and shared < _BY_CHANCE * smallest
         cautions.append(Caution("low_overlap", message, refuses=by_chance))
     return cautions
-
-
-def sign_cautions(joined: Joined, hits: Ints) -> list[Caution]:
-    signs, names, opposed = joined.signs(hits).T, joined.names, []
-    for j, k in combinations(range(len(names)), 2):
-        agreement = signs[j] * signs[k]
-        against, known = np.count_nonzero(agreement < 0), np.count_nonzero(agreement)
-        if known >= 10 and against > 0.6 * known:
-            opposed.append(f"{against:,} of {known:,} hits in {names[j]} and {names[k]}")
-    if not opposed:
-        return []
-    message = (
-        f"Effects have opposite signs for {'; '.join(opposed[:5])}. An effect allele may be "
-        "misread: check it, and set it with --column STUDY:effect_allele=COLUMN."
-    )
-    return [Caution("signs_disagree", message)]
-
-
-def count_unsigned(joined: Joined) -> None:
-    """Add to each study's account the SNPs that a claim of one direction cannot include."""
-    for j, (account, signs) in enumerate(zip(joined.accounts, joined.signs().T, strict=True)):
-        p = joined.values(j, "p", np.flatnonzero(signs == 0))
-        account.alignment["lost_to_direction"] = int(np.count_nonzero(~np.isnan(p)))
-        account.alignment["significant_lost_to_direction"] = int(np.count_nonzero(p < GENOME_WIDE))

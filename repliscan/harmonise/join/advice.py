@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from repliscan.arrays import Ints
+from repliscan.arrays import Ints, Keys
 from repliscan.errors import Caution
 from repliscan.harmonise.join.agreement import Agreement, Kinship
-from repliscan.harmonise.join.keys import is_name
+from repliscan.harmonise.join.keys import is_name, sites_of
 from repliscan.harmonise.join.ledger import Fate, Ledger
 from repliscan.sumstats.study import Study
 
@@ -26,9 +26,12 @@ def cannot_join(cause: str, unplaced: str) -> str:
 
 
 def nothing_shared(ledgers: list[Ledger], by: str) -> str:
+    def keys(ledger: Ledger) -> Keys:
+        return ledger.study.key if by == "id" else sites_of(ledger.study)
+
     def examples(ledger: Ledger) -> str:
         spell = ledger.study.ids if by == "id" else ledger.study.site_names
-        rows = np.flatnonzero(ledger.keys)[:3]
+        rows = np.flatnonzero(keys(ledger))[:3]
         ids = zip(spell(rows).to_pylist(), ledger.study.site_names(rows).to_pylist(), strict=True)
         return f"{ledger.study.name} has {', '.join((name or site)[:40] for name, site in ids)}"
 
@@ -36,7 +39,7 @@ def nothing_shared(ledgers: list[Ledger], by: str) -> str:
     if len(ledgers) > 2:
         overlaps = [
             f"{a.study.name} and {b.study.name} "
-            f"{np.count_nonzero(np.intersect1d(a.keys, b.keys)):,}"
+            f"{np.count_nonzero(np.intersect1d(keys(a), keys(b))):,}"
             for a, b in combinations(ledgers[:5], 2)
         ]
         message += f"Shared in pairs: {', '.join(overlaps)}. "
@@ -60,7 +63,10 @@ def another_way(studies: list[Study], by: str) -> str:
     if all(study.has_positions for study in studies):
         return f"If they are on one genome build, add --match position; if not, also {LIFT}."
     if any(study.has_positions for study in studies):
-        return "If their IDs differ in style, add --variant-map with a .bim, .pvar or VCF."
+        return (
+            "If their IDs differ in style, add --variant-map with a .bim, .pvar or VCF, "
+            "and --match position if one has an array's IDs."
+        )
     return "Give them one style of ID, or name another ID column with --column STUDY:id=COLUMN."
 
 

@@ -1,4 +1,4 @@
-"""Whether rows that share a key are the same variants: in their alleles, and in their sites."""
+"""Whether rows that share a key are the same variants, and whose positions the results use."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from repliscan.arrays import Bools, Ints, look_up
-from repliscan.genome.builds import STRAYS, have_moved, on_one_build
+from repliscan.genome.builds import STRAYS, STRAYS_IF_TYPED, are_strays, have_moved, on_one_build
 from repliscan.genome.identifiers import is_rsid
 from repliscan.genome.sites import linear
-from repliscan.harmonise.alleles.relation import Relation, relate_codes
+from repliscan.harmonise.alleles.relation import Relation, relate_rows
 from repliscan.harmonise.matching import ABSENT
 from repliscan.sumstats.study import Study
 
@@ -61,8 +61,8 @@ class Agreement:
     @property
     def has_equal_sites(self) -> bool:
         """Mostly, and to the very base, as a join by position needs."""
-        shifts = self._shifts[self._placed]
-        return len(shifts) > 0 and bool(np.mean(shifts == 0) >= 0.8)
+        differ = self._shifts[self._placed] != 0
+        return len(differ) > 0 and are_strays(differ, STRAYS_IF_TYPED)
 
     @cached_property
     def verdict(self) -> Kinship:
@@ -117,15 +117,8 @@ class Agreement:
         return (first > 0) & (self.second.effect_allele[self.second_rows] > 0)
 
     def _clashes(self, a: Ints, b: Ints) -> int:
-        relations = relate_codes(
-            (self.first.effect_allele[a], self.first.other_allele[a]),
-            (self.second.effect_allele[b], self.second.other_allele[b]),
-            self.first.lexicon.alleles,
-        )
+        relations = relate_rows(self.first, a, self.second, b)
         return int(np.count_nonzero(relations == Relation.CLASH.value))
-
-
-# Whose positions the results use.
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from repliscan.side_files.described import SideFile
 from repliscan.sumstats.study import GENOME_WIDE, Study
 
 _ROWS_WORTH_NAMING = 10  # on a lost chromosome
+_FEW_LEADS, _TOP_HITS = 200, 20_000  # the most SNPs in a look-up, and in a file cut by p
+_SPARSE = 0.25
 
 
 class Fate(IntEnum):
@@ -48,10 +50,14 @@ class Ledger:
     """A row is NOT_SHARED until something else is decided for it."""
 
     def __init__(self, study: Study, keys: Keys, match: str) -> None:
-        self.study, self.keys = study, keys
-        self._by_site = keys != study.key if match == "id" and keys is not study.key else None
+        self.study = study
         self.fates = np.full(len(study), Fate.NOT_SHARED, np.uint8)
         self.fates[keys == 0] = Fate.MISSING_ID if match == "id" else Fate.MISSING_POSITION
+        self._by_site: Ints = np.zeros(0, np.int32)
+
+    def joins_by_site(self, rows: Ints) -> None:
+        self._by_site = rows
+        self.mark(rows, Fate.NOT_SHARED)
 
     def undecided(self) -> Bools:
         return np.asarray(self.fates == np.uint8(Fate.NOT_SHARED))
@@ -60,17 +66,17 @@ class Ledger:
         for part in slices(len(rows)):
             self.fates[rows[part][rows[part] != ABSENT].astype(np.intp)] = fate
 
-    def collapse_duplicates(self, rows: Ints) -> Keys:
+    def collapse_duplicates(self, rows: Ints, keys: Keys) -> Keys:
         """Keep the first of identical rows, and return the keys that are still on several."""
-        study, content = self.study, self.keys[rows]
+        study, content = self.study, keys
         for codes in (study.chrom, study.pos, study.effect_allele, study.other_allele):
             content = mix(mix(content) ^ codes[rows].astype(np.uint64))
         for values in (study.p, study.effect, study.se):
             content = mix(mix(content) ^ np.nan_to_num(values[rows] + 0.0).view(np.uint64))
-        distinct = rows[np.unique(content, return_index=True)[1]]
+        distinct = np.unique(content, return_index=True)[1]
         self.fates[rows] = Fate.DUPLICATE
-        self.fates[distinct] = Fate.NOT_SHARED
-        keys, counts = np.unique(self.keys[distinct], return_counts=True)
+        self.fates[rows[distinct]] = Fate.NOT_SHARED
+        keys, counts = np.unique(keys[distinct], return_counts=True)
         return keys[counts > 1]
 
     def account(self, alignment: dict[str, int]) -> Account:
@@ -79,8 +85,8 @@ class Ledger:
         for reason, count in zip(_REASONS, np.bincount(fates).tolist(), strict=False):
             if count:
                 dropped[reason] = dropped.get(reason, 0) + count
-        if self._by_site is not None:
-            by_site = np.count_nonzero(self._by_site & (self.fates == 0))
+        if len(self._by_site):
+            by_site = np.count_nonzero(self.fates[self._by_site] == Fate.KEPT)
             alignment = alignment | {"joined_by_position": int(by_site)}
         significant = gone[(study.p[gone] < GENOME_WIDE) & (fates != Fate.DUPLICATE.value)]
         lost = study.name_rows(significant, pa.array(_REASONS).take(self.fates[significant]))
@@ -100,9 +106,17 @@ class Ledger:
         for step in (97, 1):  # a sample clears nearly every chromosome
             if suspect.any():
                 suspect[chrom[::step][self.fates[::step] < Fate.DUPLICATE.value]] = False
+        if _is_short_list(len(chrom) - len(unmatched), len(chrom), int(counts[suspect].sum())):
+            return []
         lost = (names[code] for code in np.flatnonzero(suspect) if code)
         odd = ("_alt", "_random", "_fix")
         return sorted((name for name in lost if not name.endswith(odd)), key=chromosome_order)
+
+
+def _is_short_list(shared: int, rows: int, on_lost_chromosomes: int) -> bool:
+    """Whether the join kept only a sprinkling of a study, which is bound to miss chromosomes."""
+    covered = rows if shared <= _FEW_LEADS else rows - on_lost_chromosomes
+    return shared <= _TOP_HITS and shared < _SPARSE * covered
 
 
 # Why the join drops a row, or remarks on one: summary.json's keys, in words after a count.
@@ -126,7 +140,7 @@ REMARKS = {
     "id_from_map": "given an ID by the map",
     "position_from_map": "given a position by the map",
     "not_in_map": "not found in the map, or not as one variant",
-    "joined_by_position": "joined by position for want of an ID",
+    "joined_by_position": "joined by position and alleles, not by ID",
     "sign_reversed": "with the sign reversed",
     "strand_flipped": "on the other strand",
     "not_aligned": "of unknown direction",

@@ -1,0 +1,116 @@
+"""Whether the studies' effects point the same way, whatever a method makes of them."""
+
+import shlex
+from itertools import combinations
+
+import numpy as np
+import scipy
+
+from repliscan.arrays import Floats, Ints, look_up
+from repliscan.errors import Caution
+from repliscan.genome.sites import linear
+from repliscan.harmonise.joined import Joined
+from repliscan.harmonise.matching import ABSENT
+from repliscan.sumstats.study import GENOME_WIDE, Study
+
+_NOMINAL = 0.05
+_COINCIDENCES = 0.1  # null SNPs that may be expected to pass for strong in both studies
+_FEWEST, _NEARLY_ALL = 5, 0.9
+_MOST = 0.6  # of loci
+_BY_CHANCE = 0.002  # for the sign test
+_LOCUS_BASES = 1_000_000
+_PLAIN_NAMES = ("eff", "ea", "test", "cod", "risk", "inc")  # how effect alleles' columns begin
+
+
+def sign_cautions(joined: Joined) -> list[Caution]:
+    """A misread effect allele turns every sign of one study."""
+    strong_p = min((_COINCIDENCES / len(joined)) ** 0.5, _NOMINAL)
+    strong = [
+        np.flatnonzero(look_up(study.p < strong_p, rows) & (rows != ABSENT))
+        for study, rows in zip(joined.studies, joined.rows, strict=True)
+    ]
+    opposed = {
+        (j, k): evidence
+        for j, k in combinations(range(len(strong)), 2)
+        if (evidence := _opposition(joined, j, k, np.union1d(strong[j], strong[k]), strong_p))
+    }
+    if not opposed:
+        return []
+    names = joined.names
+    found = [f"{evidence} in {names[j]} and {names[k]}" for (j, k), evidence in opposed.items()]
+    remedies = [_remedy(joined.studies[j]) for j in _suspects(joined.studies, list(opposed))]
+    message = (
+        f"Effects have opposite signs for {'; '.join(found[:3])}. Unless the traits are opposed, "
+        f"an effect allele is misread: check each study's documentation. {' '.join(remedies)}"
+    )
+    return [Caution("signs_disagree", message)]
+
+
+def _opposition(joined: Joined, j: int, k: int, variants: Ints, strong_p: float) -> str:
+    """The evidence in words, or nothing. `variants` are strong in one of the two studies."""
+    signs = joined.signs(variants)
+    agreement = signs[:, j] * signs[:, k]
+    variants, are_opposed = variants[agreement != 0], agreement[agreement != 0] < 0
+    p = np.array([joined.values(study, "p", variants) for study in (j, k)])
+    smaller, larger = p.min(axis=0), p.max(axis=0)
+    in_both = larger < strong_p
+    against, count = int(are_opposed[in_both].sum()), int(in_both.sum())
+    if count >= _FEWEST and against >= _NEARLY_ALL * count:
+        return f"{against:,} of {count:,} SNPs that are strong"
+    # Short of that, it takes independent loci. A small look-up adds the leads that it cannot
+    # confirm one by one, whose signs still tell together.
+    for chosen, strength in ((in_both, larger), (smaller < GENOME_WIDE, smaller)):
+        leads = np.flatnonzero(chosen)[_leads(joined, variants[chosen], strength[chosen])]
+        against, count = int(are_opposed[leads].sum()), len(leads)
+        if against > _MOST * count and scipy.special.bdtrc(against - 1, count, 0.5) < _BY_CHANCE:
+            return f"{against:,} of {count:,} {'loci' if joined.coordinates else 'signals'}"
+    return ""
+
+
+def _leads(joined: Joined, variants: Ints, p: Floats) -> Ints:
+    """Places in `variants`: the smallest p of each run of close ones, and all with no position."""
+    sites = linear(joined.chrom[variants], joined.pos[variants])
+    order = np.argsort(sites, kind="stable")
+    starts_run = np.diff(sites[order], prepend=-1) > _LOCUS_BASES
+    runs = np.cumsum(starts_run | (joined.pos[variants[order]] == 0))
+    by_strength = np.lexsort((p[order], runs))
+    return order[by_strength[np.diff(runs[by_strength], prepend=-1) > 0]]
+
+
+def _suspects(studies: list[Study], opposed: list[tuple[int, int]]) -> list[int]:
+    """Few studies whose turning would settle every pair: first those that oppose the most.
+
+    Of equals, a column named A1 or ALT is likelier to be misread than one named effect_allele.
+    """
+
+    def suspicion(j: int) -> tuple[int, bool, int]:
+        column = studies[j].provenance.columns.get("effect_allele", "").lower()
+        return sum(j in pair for pair in opposed), not column.startswith(_PLAIN_NAMES), j
+
+    suspects = []
+    while opposed:
+        suspects.append(max(range(len(studies)), key=suspicion))
+        opposed = [pair for pair in opposed if suspects[-1] not in pair]
+    return suspects
+
+
+def _remedy(study: Study) -> str:
+    source = study.provenance
+    effect, other = (source.columns.get(role, "") for role in ("effect_allele", "other_allele"))
+    if not other or " in " in other or " or " in other:  # no column of its own
+        return f"If it is that of {study.name}, reverse the signs of the effects in its file."
+    scope = "" if source.is_prepared else f"{study.name}:"
+    options = " ".join(
+        f"--column {shlex.quote(scope + setting)}"
+        for setting in (f"effect_allele={other}", f"other_allele={effect}")
+    )
+    verb = "prepare it again with" if source.is_prepared else "add"
+    return f"If the effects of {study.name} are those of {other}, {verb} {options} to turn them."
+
+
+def count_unsigned(joined: Joined) -> None:
+    """Add to each study's account the SNPs that a claim of one direction cannot include."""
+    for j, (account, signs) in enumerate(zip(joined.accounts, joined.signs().T, strict=True)):
+        p = joined.values(j, "p", np.flatnonzero(signs == 0))
+        account.alignment["lost_to_direction"] = int(np.count_nonzero(~np.isnan(p)))
+        account.alignment["significant_lost_to_direction"] = int(np.count_nonzero(p < GENOME_WIDE))

@@ -1,0 +1,172 @@
+"""Rows that their IDs left unjoined meet by site and alleles, where studies are on one build.
+
+Of two rows that meet, one takes the other's ID as its key. So the variant also meets the studies
+that have that ID on another build, or with no position.
+"""
+
+from itertools import combinations
+
+import numpy as np
+
+from repliscan.arrays import Bools, Ints, Keys
+from repliscan.genome.identifiers import is_rsid, mix
+from repliscan.genome.sites import linear
+from repliscan.harmonise.alleles.lookup import CLASHING, allele_fit, names_alt
+from repliscan.harmonise.alleles.relation import Relation, having, relate_rows, variant_keys
+from repliscan.harmonise.join.agreement import Agreement
+from repliscan.harmonise.join.keys import Keyed, is_name, sites_of
+from repliscan.harmonise.matching import (
+    ABSENT,
+    SortedKeys,
+    find_keys,
+    maybe_in_several,
+    slots_of,
+    table_size,
+)
+from repliscan.sumstats.study import Study
+
+_SAMPLE = 30_000
+_MOST_AT_A_SITE = 32  # more rows than this are traits or placeholders, and not alleles
+_SPELLED_ALIKE = (
+    *(Relation.SAME, Relation.SWAPPED, Relation.FLIPPED, Relation.FLIPPED_SWAPPED),
+    *(Relation.PALINDROME_SAME, Relation.PALINDROME_SWAPPED),
+)
+
+
+def build_groups(studies: list[Study], indexes: list[SortedKeys]) -> list[list[int]]:
+    """The sets of two or more studies that are on one build. `indexes` are of their IDs."""
+    groups = {j: {j} for j, study in enumerate(studies) if study.has_positions}
+    for j, k in combinations(sorted(groups, key=lambda j: len(studies[j])), 2):
+        if k not in groups[j] and _share_a_build(studies[j], studies[k], indexes[j], indexes[k]):
+            merged = groups[j] | groups[k]
+            groups.update(dict.fromkeys(merged, merged))
+    return [sorted(group) for j, group in groups.items() if len(group) > 1 and j == min(group)]
+
+
+def _share_a_build(small: Study, large: Study, of_small: SortedKeys, of_large: SortedKeys) -> bool:
+    """By the positions of the IDs that they share; failing any, by what their files state."""
+    sample = np.arange(0, len(small), len(small) // _SAMPLE + 1)
+    repeated = np.r_[small.key[of_small.repeated_rows()], large.key[of_large.repeated_rows()]]
+    sample = sample[(small.key[sample] > 0) & (find_keys(small.key[sample], repeated) == ABSENT)]
+    places, theirs = of_large.pairs(small.key[sample])
+    ours = sample[places]
+    if (named := is_name(small.key[ours])).any():
+        return Agreement.of(small, ours[named], large, theirs[named]).has_equal_sites
+    if len(ours):  # IDs that spell a site can meet by chance, which only alleles tell
+        pair = Agreement.of(small, ours, large, theirs)
+        return pair.has_equal_sites and not pair.share_clashing
+    return bool(small.provenance.build) and small.provenance.build == large.provenance.build
+
+
+def rekey(left: list[Keyed], crowded: list[Ints], group: list[int]) -> None:
+    """Change the keys of the studies of `group`. `crowded` are rows whose ID some study repeats."""
+    for j in group:
+        _put_sites_for_ids(left[j], crowded[j], group[0])
+    members = [left[j] for j in group]
+    outsiders = [keyed.keys for j, keyed in enumerate(left) if j not in group]
+    places = _maybe_disputed(members)
+    best_keys = _best_keys(list(map(Keyed.at, members, places)), outsiders)
+    for keyed, at, best in zip(members, places, best_keys, strict=True):
+        keyed.keys[at] = best
+
+
+def _put_sites_for_ids(keyed: Keyed, crowded: Ints, build: int) -> None:
+    """A row's site stands in for a missing ID, and for one that recurs with the same alleles."""
+    study, rows, keys = keyed.study, keyed.rows, keyed.keys
+    variants = variant_keys(study, crowded, study.key[crowded])[0]
+    _, index, counts = np.unique(variants, return_inverse=True, return_counts=True)
+    wanting = np.r_[np.flatnonzero(keys == 0), np.searchsorted(rows, crowded[counts[index] > 1])]
+    sites = sites_of(study, rows[wanting])
+    # The build alters the chromosome's part of the key, so that sites of two builds never meet.
+    keys[wanting[sites > 0]] = sites[sites > 0] ^ np.uint64(build << 32)
+
+
+def _maybe_disputed(members: list[Keyed]) -> list[Ints]:
+    """Each study's places, sifted for the sites where two studies have different keys."""
+    positions = [keyed.study.pos.take(keyed.rows) for keyed in members]
+    places = [np.flatnonzero(is_common) for is_common in maybe_in_several(positions)]
+    size = table_size(max(map(len, places)))
+    # Each slot keeps a mark of one key. It is disputed if any row there has another.
+    slots = [slots_of(pos[at], size) for pos, at in zip(positions, places, strict=True)]
+    marks = [mix(members[j].keys[at]).astype(np.uint32) for j, at in enumerate(places)]
+    last_mark, is_disputed = np.zeros(size, np.uint32), np.zeros(size, bool)
+    for slot, mark in zip(slots, marks, strict=True):
+        last_mark[slot] = mark
+    for slot, mark in zip(slots, marks, strict=True):
+        is_disputed[slot[last_mark[slot] != mark]] = True
+    disputed: list[Ints] = []
+    for keyed, at, slot in zip(members, places, slots, strict=True):
+        at = at[is_disputed[slot]]
+        disputed.append(at[sites_of(keyed.study, keyed.rows[at]) > 0])
+    return disputed
+
+
+def _best_keys(members: list[Keyed], outsiders: list[Keys]) -> list[Keys]:
+    """For each row, the key of highest rank among the rows that are its variant."""
+    sites = [linear(m.study.chrom[m.rows], m.study.pos[m.rows]).view(np.uint64) for m in members]
+    indexes = SortedKeys.of_each(sites, threads=1)
+    keys = [keyed.keys.copy() for keyed in members]
+    ranks = [np.zeros(len(keyed.keys), np.int32) for keyed in members]
+    for j, k in combinations(range(len(members)), 2):
+        ours, theirs = _same_variants(members[j], members[k], indexes[j], indexes[k])
+        for study, places in ((j, ours), (k, theirs)):
+            offered = members[study].keys[places]
+            rank = (_worth(offered, outsiders) + 1) * len(members) - study  # ties go to the first
+            for taker, at in ((j, ours), (k, theirs)):
+                better = rank > ranks[taker][at]
+                keys[taker][at[better]], ranks[taker][at[better]] = offered[better], rank[better]
+    return keys
+
+
+def _worth(keys: Keys, outsiders: list[Keys]) -> Ints:
+    """First by the studies that only this key can reach; then an rsID, another name, a site."""
+    worth = is_rsid(keys).astype(np.int32) + is_name(keys)
+    for theirs in outsiders if len(keys) else []:
+        worth += 3 * (find_keys(keys, theirs) != ABSENT)
+    return worth
+
+
+def _same_variants(
+    first: Keyed, second: Keyed, first_sites: SortedKeys, second_sites: SortedKeys
+) -> tuple[Ints, Ints]:
+    """Pairs of places, at the sites where keys differ, whose alleles fit each other best."""
+    ours, theirs = _pairs_to_try(first, second, first_sites, second_sites)
+    relations = relate_rows(first.study, first.rows[ours], second.study, second.rows[theirs])
+    fit = allele_fit(relations, names_alt(first.study) and names_alt(second.study))
+    # Two rsIDs may well be two variants, such as an insertion and a deletion at one site.
+    have_two_rsids = is_rsid(first.keys[ours]) & is_rsid(second.keys[theirs])
+    have_two_rsids &= first.keys[ours] != second.keys[theirs]
+    fit[have_two_rsids & ~having(relations, *_SPELLED_ALIKE)] = CLASHING
+    meet = (fit > CLASHING) & _is_sole_best(ours, fit) & _is_sole_best(theirs, fit)
+    return ours[meet], theirs[meet]
+
+
+def _pairs_to_try(
+    first: Keyed, second: Keyed, first_sites: SortedKeys, second_sites: SortedKeys
+) -> tuple[Ints, Ints]:
+    """Rows at one site, unless each is alone there and they have the same key already."""
+    partners = first_sites.partners(second_sites)
+    ours = np.flatnonzero(partners != ABSENT)
+    theirs = partners[ours]
+    here, there = _rows_at_site(first_sites)[ours], _rows_at_site(second_sites)[theirs]
+    are_alone = (here == 1) & (there == 1)
+    differ = are_alone & (first.keys[ours] != second.keys[theirs])
+    several = ours[~are_alone & (here <= _MOST_AT_A_SITE)]
+    at, others = second_sites.pairs(first_sites.keys[several])
+    return np.r_[ours[differ], several[at]], np.r_[theirs[differ], others]
+
+
+def _rows_at_site(sites: SortedKeys) -> Ints:
+    """For each row, how many have its site."""
+    counts, repeated = np.ones(len(sites.keys), np.int32), sites.repeated_rows()
+    _, index, sizes = np.unique(sites.keys[repeated], return_inverse=True, return_counts=True)
+    counts[repeated] = sizes[index]
+    return counts
+
+
+def _is_sole_best(places: Ints, fit: Ints) -> Bools:
+    """Whether each pair fits better than every other pair of its place."""
+    best = np.zeros(places.max(initial=0) + 1, fit.dtype)
+    np.maximum.at(best, places, fit)
+    is_best = fit == best[places]
+    return np.asarray(is_best & (np.bincount(places[is_best])[places] == 1))
