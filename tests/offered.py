@@ -14,6 +14,7 @@ import tempfile
 from contextlib import contextmanager
 from dataclasses import fields
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -173,13 +174,20 @@ def arguments_of(function):
 
 @cache
 def warning_codes():
-    """Every code that the source can raise."""
-    sources = Path(repliscan.__file__).parent.rglob("*.py")
-    nodes = (node for path in sources for node in ast.walk(ast.parse(path.read_bytes())))
-    cautions = (
-        node for node in nodes if getattr(getattr(node, "func", None), "id", "") == "Caution"
-    )
-    return sorted({ast.literal_eval(node.args[0]) for node in cautions if node.args})
+    """Every code that the source can raise, whether it is spelled out or a module's constant."""
+    found = set()
+    for path in Path(repliscan.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) == "Caution" and node.args:
+                found.add(_value_of(node.args[0], path))
+    return sorted(found)
+
+
+def _value_of(argument, path):
+    if isinstance(argument, ast.Constant):
+        return argument.value
+    parts = path.relative_to(Path(repliscan.__file__).parent.parent).with_suffix("").parts
+    return getattr(import_module(".".join(parts)), argument.id)
 
 
 def names():

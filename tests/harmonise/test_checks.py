@@ -61,8 +61,8 @@ def test_refusals_become_warnings_when_forced(code, words, spoil):
     first, second = studies_with_signals()
     studies = [first, spoil(first, second)]
     with pytest.raises(repliscan.DataError, match=f"{words}.*--force"):
-        repliscan.run(studies)
-    assert code in codes(repliscan.run(studies, force=True))
+        repliscan.run(studies, method="pairwise")
+    assert code in codes(repliscan.run(studies, method="pairwise", force=True))
 
 
 def test_lambda_gc():
