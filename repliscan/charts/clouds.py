@@ -78,12 +78,14 @@ def signal_label(findings: Findings) -> str:
 class GenomeAxis:
     """Each chromosome spans the given sites. One chromosome alone is measured in Mb."""
 
-    def __init__(self, lexicon: Lexicon, chrom: Ints, pos: Ints) -> None:
+    def __init__(self, lexicon: Lexicon, chrom: Ints, pos: Ints, are_scattered: bool) -> None:
         names = lexicon.chromosomes.names
         first, last = np.full(len(names), np.inf), np.zeros(len(names))
         np.minimum.at(first, chrom, np.where(pos > 0, pos / 1e6, np.inf))
         np.maximum.at(last, chrom, pos / 1e6)
         present = np.flatnonzero(last)
+        if are_scattered and len(present) > 1:  # a lone SNP would leave its chromosome no width
+            first[present] = 0
         present = present[np.argsort(lexicon.chromosome_ranks()[present])]
         spans = (last - first + 1e-6)[present]
         gap = spans.sum() / max(250, 5 * len(present))
@@ -137,7 +139,10 @@ class GenomeView:
         self._signal = signal(findings)
         self._rest = {j: np.setdiff1d(thin(findings.units.snp_p(j)), self._signal) for j in studies}
         drawn = np.concatenate([self._signal, *self._rest.values()])
-        self.genome = GenomeAxis(joined.lexicon, joined.chrom[drawn], joined.pos[drawn])
+        is_follow_up = bool(findings.settings.follow_up)
+        self.genome = GenomeAxis(
+            joined.lexicon, joined.chrom[drawn], joined.pos[drawn], is_follow_up
+        )
         heights = (self._heights(j, np.r_[self._signal, rest]) for j, rest in self._rest.items())
         self.tallest = max(np.fmax.reduce(y, initial=SIGNIFICANCE) for y in heights)
         self._leads = findings.hit_variants[findings.loci.lead]

@@ -21,7 +21,7 @@ _LONGEST_NAME = 9  # in a heading no wider than its p-values, or little
 
 def show_run(terminal: Terminal, result: Result, written: list[Path]) -> None:
     summary = result.summary
-    show_studies(terminal, summary["studies"])
+    show_studies(terminal, summary)
     for note in prose.input_notes(summary, briefly=True):
         terminal.line(note, "dim")
     if summary["follow_up"]:
@@ -114,5 +114,7 @@ def _show_discoveries(terminal: Terminal, summary: Summary) -> None:
         if passing := pair["untested_in_passing_loci"]:
             counts += f" ({passing:,} in passing loci)"
         terminal.line(f"{pair['n_leads']:,} from {where}: {counts}", indent=2)
-    for remark in fates.remarks(summary):
+    if len(pairs) == 1 and (sentence := fates.expectation(pairs[0])):
+        terminal.line(sentence, indent=2)
+    for remark in fates.cautions(summary):
         terminal.line(remark, "dim", indent=2)

@@ -28,16 +28,23 @@ def show_inspection(terminal: Terminal, study: Summary) -> None:
     for note in prose.side_file_notes(study.get("side_files", [])):
         terminal.line(note, "dim")
     terminal.warnings(study["warnings"])
+    terminal.line(*_fitness(study))
+
+
+def _fitness(study: Summary) -> tuple[str, str]:
+    """The last line of an inspection, and its style."""
+    codes = {warning["code"] for warning in study["warnings"]}
+    if TRUNCATED in codes:
+        return "Not fit to use as a whole file: run tests it as a follow-up.", "bold yellow"
+    if "effects_unread" in codes:
+        return "Fit to use only without directions: its effects were not read.", "bold yellow"
     if study["fit_to_use"]:
-        terminal.line("Fit to use.", "bold green")
-    elif any(warning["code"] == TRUNCATED for warning in study["warnings"]):
-        terminal.line("Filtered to small p-values: run tests it as a follow-up.", "bold")
-    else:
-        terminal.line("Not fit to use: run refuses it without --force.", "bold red")
+        return "Fit to use.", "bold green"
+    return "Not fit to use: run refuses it without --force.", "bold red"
 
 
 def show_comparison(terminal: Terminal, summary: Summary, written: list[Path]) -> None:
-    show_studies(terminal, summary["studies"])
+    show_studies(terminal, summary)
     show_files(terminal, written)
     terminal.line()
     terminal.line(f"Hits among {summary['n_tested']:,} SNPs at α = {summary['alpha']:g}", "bold")
@@ -85,17 +92,18 @@ def show_calibration(
     show_files(terminal, written)
 
 
-def show_studies(terminal: Terminal, studies: list[Summary]) -> None:
+def show_studies(terminal: Terminal, summary: Summary) -> None:
     """Two lines each, or one each of many. `inspect` and the report have the rest."""
+    studies, is_follow_up = summary["studies"], bool(summary.get("follow_up"))
     if len(studies) > _MOST_DESCRIBED:
-        _tabulate_studies(terminal, studies)
+        _tabulate_studies(terminal, studies, is_follow_up)
         return
     for study in studies:
         terminal.line(f"{study['name']}: {study['format']}, {prose.key_columns(study)}")
-        terminal.line(prose.rows_in_brief(study), indent=2)
+        terminal.line(prose.rows_in_brief(study, is_follow_up), indent=2)
 
 
-def _tabulate_studies(terminal: Terminal, studies: list[Summary]) -> None:
+def _tabulate_studies(terminal: Terminal, studies: list[Summary], is_follow_up: bool) -> None:
     headings = ["study", "format", "effect allele", "rows", "kept", "lost at p < 5e-8"]
     rows = [
         [
@@ -104,7 +112,9 @@ def _tabulate_studies(terminal: Terminal, studies: list[Summary]) -> None:
             shortened(study["columns"].get("effect_allele", ""), 16),
             f"{study['rows_read']:,}",
             f"{study['rows_kept']:,}",
-            f"{study['significant_lost']:,}" if study["significant_lost"] else "",
+            f"{study['significant_lost']:,}"
+            if study["significant_lost"] and not is_follow_up
+            else "",
         ]
         for study in studies
     ]

@@ -17,6 +17,7 @@ from repliscan.plots.effect_pairs import discoveries, effects
 from repliscan.plots.forest_plot import forest
 from repliscan.plots.locus import regional
 from repliscan.plots.p_values import miami, qq
+from repliscan.plots.window import window_of
 from repliscan.version import GENERATOR_MARK
 
 TOP_LOCI = 10
@@ -44,6 +45,8 @@ def _figures(tables: Tables) -> Iterator[tuple[str, Figure]]:
     for name, draw in zip(names, (miami, qq, forest, effects, discoveries), strict=True):
         yield name, draw(tables)
     for rank, lead in enumerate(tables.loci.slice(0, TOP_LOCI).to_pylist(), 1):
+        if len(window_of(tables, rank, None).variants) == 1:  # as in a look-up of leads
+            continue
         words = re.findall(r"[A-Za-z0-9]+(?:-[A-Za-z0-9]+)*", locus_label(lead))
         yield "_".join([f"regional_{rank:02}", *words]), regional(tables, rank)
 

@@ -7,13 +7,13 @@ from repliscan.option import option
 
 MIN_SNPS = 200  # for any method that estimates a distribution
 DEFAULT_NULL_ABOVE = 0.5
+MOST_DISCOVERY_P = 0.01
 _MOST_JOINT = 10  # studies; the joint model has 2ⁿ states
 
 
 @dataclass(frozen=True)
 class Method:
     title: str
-    citation: str
     summary: str  # its line in --help
     max_studies: int | None = None
     fits: bool = True  # needs MIN_SNPS
@@ -23,14 +23,10 @@ class Method:
     tests_regions: bool = True
 
 
-_PAPER = "Lei, Li and Cao"
 METHODS = {
-    "pairwise": Method(
-        "Pairwise Lfdr", _PAPER, "The paper's Algorithms 1 and 2.", has_direction=True
-    ),
+    "pairwise": Method("Pairwise Lfdr", "The paper's Algorithms 1 and 2.", has_direction=True),
     "joint": Method(
         "Joint model",
-        _PAPER,
         "The paper's model over all studies at once; more power.",
         max_studies=_MOST_JOINT,
         counts_studies=True,
@@ -38,7 +34,6 @@ METHODS = {
     ),
     "signed": Method(
         "Signed model",
-        "a normal mixture over aligned z-scores",
         "Holds the FDR with shared samples and related effects.",
         max_studies=8,
         has_direction=True,
@@ -46,60 +41,33 @@ METHODS = {
     ),
     "follow-up": Method(
         "Follow-up r-values",
-        "Heller, Bogomolov and Benjamini 2014",
         "For SNPs that one study chose by its p; needs no fit.",
         fits=False,
         has_direction=True,
         tests_regions=False,
     ),
     "maxp": Method(
-        "MaxP",
-        "Benjamini, Heller and Yekutieli",
-        "BH on each SNP's largest p; needs no fit.",
-        fits=False,
-        counts_studies=True,
+        "MaxP", "BH on each SNP's largest p; needs no fit.", fits=False, counts_studies=True
     ),
-    "bh": Method(
-        "Ad hoc BH",
-        "Benjamini and Hochberg",
-        "BH in each study; no FDR control.",
-        fits=False,
-        controls_fdr=False,
-    ),
-    "jump": Method(
-        "JUMP", "Lyu et al.", "The largest p, against estimated null shares.", max_studies=3
-    ),
+    "bh": Method("Ad hoc BH", "BH in each study; no FDR control.", fits=False, controls_fdr=False),
+    "jump": Method("JUMP", "The largest p, against estimated null shares.", max_studies=3),
     "adafilter": Method(
-        "AdaFilter",
-        "Wang et al.",
-        "Adaptive filtering; needs no fit.",
-        fits=False,
-        counts_studies=True,
+        "AdaFilter", "Adaptive filtering; needs no fit.", fits=False, counts_studies=True
     ),
     "radjust": Method(
         "Adaptive radjust",
-        "Bogomolov and Heller",
         "Each of two studies tests what the other selects.",
         max_studies=2,
         fits=False,
     ),
     "marr": Method(
-        "MaRR",
-        "Philtron et al.",
-        "The larger of two ranks; no FDR control.",
-        max_studies=2,
-        controls_fdr=False,
+        "MaRR", "The larger of two ranks; no FDR control.", max_studies=2, controls_fdr=False
     ),
     "idr": Method(
-        "IDR",
-        "Li et al.",
-        "A copula on two studies' ranks; no FDR control.",
-        max_studies=2,
-        controls_fdr=False,
+        "IDR", "A copula on two studies' ranks; no FDR control.", max_studies=2, controls_fdr=False
     ),
     "conjfdr": Method(
         "conjFDR",
-        "Andreassen et al.",
         "Conjunctional FDR, as in pleioFDR; no FDR control.",
         max_studies=2,
         controls_fdr=False,
@@ -107,7 +75,6 @@ METHODS = {
     ),
     "two-stage": Method(
         "Two-stage rule",
-        "discovery at 5 × 10⁻⁸, then Bonferroni",
         "5e-8 in the first study, then Bonferroni in the rest.",
         fits=False,
         has_direction=True,
@@ -244,7 +211,7 @@ class Settings(MethodOptions):
             raise UsageError(f"--null-above is {self.null_above:g}. Give a p from 1e-20 to 1.")
         if self.tau is not None and not 0 < self.tau < 1:
             raise UsageError(f"--tau is {self.tau:g}. Give a p between 0 and 1, like 0.001.")
-        if not 1e-300 <= self.discovery_p <= 0.01:
+        if not 1e-300 <= self.discovery_p <= MOST_DISCOVERY_P:
             raise UsageError(
                 f"--discovery-p is {self.discovery_p:g}. Give a p of at most 0.01, like 1e-5."
             )

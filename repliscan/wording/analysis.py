@@ -7,8 +7,8 @@ import numpy as np
 
 from repliscan.arrays import Floats
 from repliscan.findings.finished import Findings
-from repliscan.stats.settings import Settings
-from repliscan.wording.prose import Summary, claim, counted, listed, unit
+from repliscan.stats.settings import MOST_DISCOVERY_P, Settings
+from repliscan.wording.prose import Summary, claim, counted, listed, threshold, unit
 
 WEAK_LEAD = "† The lead has p > 0.05 in a study."
 _SOURCES = {
@@ -38,9 +38,9 @@ def design_sentence(summary: Summary) -> str:
 def method_sentence(summary: Summary) -> str:
     fit, title = summary["fit"], summary["method_title"]
     if summary["method"] == "follow-up":
-        title = f"r-values, for {counted(fit['k'], 'SNP')} followed up out of {fit['m']:,} tests"
+        title = f"r-values ({fit['k']:,} of {fit['m']:,} followed up)"
         if (summary["background"] or {}).get("source") == "independent":
-            title += ", taking the samples to be separate"
+            title += ", assuming separate samples"
     elif summary["method"] == "pairwise":
         title += " of Lei, Li and Cao"
     return f"Method: {title}" + (", NOT converged." if fit["converged"] is False else ".")
@@ -62,6 +62,8 @@ def loci_sentence(summary: Summary) -> str | None:
     subject = "It lies" if summary["n_hits"] == 1 else "They lie"
     text = f"{subject} in {counted(summary['n_loci'], 'locus', 'loci')}"
     if (passing := summary["n_loci_significant"]) is None:
+        if summary["n_loci"] == summary["n_hits"]:
+            return f"{text}."
         return f"{text}. The FDR is per SNP, not per locus."
     verb = "passes" if passing == 1 else "pass"
     return f"{text}, of which {passing:,} {verb} at that FDR per locus (locus q)."
@@ -81,6 +83,8 @@ def next_step(findings: Findings, summary: Summary) -> str | None:
         return "heed the warning fdr_above_alpha above before you use these hits."
     if advice := _joint_advice(summary, findings.settings):
         return advice
+    if advice := _weaker_leads_advice(findings, summary):
+        return advice
     if summary["level"] == "snp" and summary["n_loci_significant"]:
         return "for loci to publish, run with --level locus."
     return None
@@ -88,6 +92,21 @@ def next_step(findings: Findings, summary: Summary) -> str | None:
 
 def is_distrusted(summary: Summary) -> bool:
     return any(warning["code"] == "fdr_above_alpha" for warning in summary["warnings"])
+
+
+def _weaker_leads_advice(findings: Findings, summary: Summary) -> str | None:
+    """A follow-up tests every SNP, and gives verdicts only on the discoveries among them."""
+    if not summary["follow_up"]:
+        return None
+    chooser = findings.joined.names.index(summary["follow_up"]["discovery"])
+    leads = findings.hit_units[findings.loci.lead] if summary["n_loci"] else findings.hit_units
+    p = findings.p[leads, chooser]
+    weaker = p[(p > summary["discovery_p"]) & (p <= MOST_DISCOVERY_P)]
+    if not len(weaker):
+        return None
+    level = threshold(10.0 ** np.ceil(np.log10(weaker.max())))
+    hits = counted(len(weaker), "hit")
+    return f"--discovery-p {level} gives verdicts on weaker leads too, among them {hits}."
 
 
 def _joint_advice(summary: Summary, settings: Settings) -> str | None:

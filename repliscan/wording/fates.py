@@ -33,23 +33,30 @@ def verdict_counts(pairs: list[Summary]) -> str:
     return ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items() if count)
 
 
-def remarks(summary: Summary) -> list[str]:
-    """On a run with one pair of studies to speak of, as a look-up is."""
-    pairs, said = pairs_with_leads(summary), []
-    if len(pairs) != 1:
-        return []
-    (pair,) = pairs
-    tested = pair["n_leads"] - pair["untested"]
-    if pair["expected"] is not None and tested >= _ENOUGH_TO_COUNT:
-        text = f"At p < 0.05 there: {pair['observed']:,} observed, {expected_count(pair)} expected."
-        if pair["effect_ratio"] is not None:
-            text += f" Ratio of effects: {pair['effect_ratio']:.2f}."
-        said.append(text)
-    if tested and not pair["n_signed"]:
-        said.append("Signs are unknown, so an opposite effect counts as replicated.")
-    elif summary["follow_up"] and pair["replicated"] > summary["n_hits"]:
-        said.append("More replicate than are counted above, since verdicts are one-sided tests.")
+def expectation(pair: Summary) -> str | None:
+    if not has_expectation(pair) or pair["n_leads"] - pair["untested"] < _ENOUGH_TO_COUNT:
+        return None
+    text = f"At one-sided p < 0.05: {pair['observed']:,} observed, {expected_count(pair)} expected."
+    if pair["effect_ratio"] is not None:
+        text += f" Effect ratio: {pair['effect_ratio']:.2f}."
+    return text
+
+
+def cautions(summary: Summary) -> list[str]:
+    """What a reader of the counts might otherwise get wrong."""
+    pairs, follow_up, said = pairs_with_leads(summary), summary["follow_up"], []
+    if follow_up and follow_up["cut"] and any(pair["untested"] for pair in pairs):
+        said.append("An untested lead may have failed: the look-up lists only small p-values.")
+    if any(pair["replicated"] and not pair["n_signed"] for pair in pairs):
+        said.append("Where signs are unknown, as here, an opposite effect counts as replicated.")
+    elif follow_up and len(pairs) == 1 and pairs[0]["replicated"] > summary["n_hits"]:
+        said.append("Verdicts are one-sided tests, so more replicate than the headline counts.")
     return said
+
+
+def has_expectation(pair: Summary) -> bool:
+    """Where the studies' units had to be fitted to these very leads, it would prove nothing."""
+    return pair["expected"] is not None and pair["scale"] != "fitted"
 
 
 def expected_count(pair: Summary) -> str:

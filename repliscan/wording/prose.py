@@ -86,23 +86,29 @@ def dropped(study: Summary) -> str:
 
 
 def dropped_in_all(study: Summary) -> str:
-    """The significant rows are counted beside the total, since they may have any of the reasons."""
-    unsigned = study.get("alignment", {}).get("significant_lost_to_direction", 0)  # these are kept
-    significant = study["significant_lost"] - unsigned
-    total = f"{sum(study['rows_dropped'].values()):,} dropped"
-    return f"{total} ({significant:,} with p < 5e-8)" if significant > 0 else total
+    return f"{sum(study['rows_dropped'].values()):,} dropped{_significant(study)}"
 
 
-def rows_in_brief(study: Summary) -> str:
-    text, counts = f"{counted(study['rows_kept'], 'row')} kept", study["rows_dropped"]
+def _significant(study: Summary) -> str:
+    """Of all the dropped rows, so it never follows one reason of several."""
+    unsigned = study["alignment"].get("significant_lost_to_direction", 0)  # lost, but not dropped
+    count = study["significant_lost"] - unsigned
+    return f" ({count:,} with p < 5e-8)" if count > 0 else ""
+
+
+def rows_in_brief(study: Summary, is_follow_up: bool) -> str:
+    """A follow-up leaves most of a whole file out by design, which is no loss."""
+    kept, counts = f"{counted(study['rows_kept'], 'row')} kept", dict(study["rows_dropped"])
+    if is_follow_up and (outside := counts.pop("not_shared", 0)):
+        others = f", {sum(counts.values()):,} dropped" if counts else ""
+        return f"{kept}; {outside:,} not in every file{others}"
     if not counts:
-        return text
-    text += f"; {dropped_in_all(study)}"
-    reason = max(counts, key=counts.get)
+        return kept
     if len(counts) == 1:
-        return f"{text}, {_REASONS[reason]}"
-    is_most = 2 * counts[reason] > sum(counts.values())
-    return f"{text}, mostly {_REASONS[reason]}" if is_most else text
+        return f"{kept}; {dropped(study)}{_significant(study)}"
+    reason, total = max(counts, key=counts.__getitem__), sum(counts.values())
+    mostly = f", mostly {_REASONS[reason]}" if 2 * counts[reason] > total else ""
+    return f"{kept}; {dropped_in_all(study)}{mostly}"
 
 
 def remarks(study: Summary) -> str:

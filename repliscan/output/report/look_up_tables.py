@@ -60,7 +60,7 @@ def _count(key: str) -> Callable[[Row], Cell]:
 
 
 def _observed(pair: Row) -> Cell:
-    expected = "" if pair["expected"] is None else fates.expected_count(pair)
+    expected = fates.expected_count(pair) if fates.has_expectation(pair) else ""
     return Cell(f"{pair['observed']:,}", expected, pair["observed"])
 
 
