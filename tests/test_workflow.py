@@ -23,9 +23,14 @@ def snakemake(folder, *arguments):
 
 
 def test_the_shipped_sheet_gives_the_loci_of_a_plain_run(tmp_path):
-    expected = repliscan.run([EAS, EUR], alpha=0.01).loci
+    result = repliscan.run([EAS, EUR], alpha=0.01)
+    expected = result.loci
     columns = ["lead_snp", "locus_lfdr", "locus_qvalue", "pp_distinct"]
     pd.testing.assert_frame_equal(snakemake(tmp_path)[columns], expected[columns])
+    gathered = pd.read_parquet(tmp_path / "results/discoveries.parquet")
+    assert gathered.verdict.tolist() == result.discoveries.verdict.tolist()
+    traits = pd.read_csv(tmp_path / "results/traits.tsv", sep="\t")
+    assert traits.replicated[0] == (gathered.verdict == "replicated").sum() > 0
 
 
 def test_pairs_share_a_study_and_users_text_stays_text(tmp_path, write):

@@ -105,7 +105,7 @@ def _not_whole(asking: str, choice: Choice, tested: int | None) -> Caution:
         f"{choice.reason} {asking} needs whole files, or its FDR would be wrong. "
         f"{remedy}, or give the full summary statistics."
     )
-    return Caution(TRUNCATED, message, refuses=choice.is_firm)
+    return Caution("truncated_p_values", message, refuses=choice.is_firm)
 
 
 def _check_tested(tested: int | None, joined: Joined, choice: Choice | None) -> None:

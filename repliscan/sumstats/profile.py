@@ -78,7 +78,7 @@ def _truncation(study: Study, histogram: Ints) -> Caution | None:
         f"are above 0.5, and the largest is {max(study.p.max(), 0):.2g}. That suits only --method "
         "follow-up, which run then chooses. Every other needs the full summary statistics."
     )
-    return Caution(TRUNCATED, message, refuses=True)
+    return Caution("truncated_p_values", message, refuses=True)
 
 
 def _misshapen(study: Study, histogram: Ints) -> Caution | None:

@@ -6,13 +6,15 @@ import tempfile
 from pathlib import Path
 
 import repliscan
-from tests.benchmarks import builds, commands, figures, fits, regions, signed, strand
+from tests.benchmarks import builds, commands, discoveries, figures, fits, regions, signed, strand
 
 SECTIONS = {
     "run": commands.whole_run,
     "ids": commands.id_styles,
     "dialects": commands.dialects,
     "scaling": commands.scaling,
+    "discoveries": discoveries.added_time,
+    "curse": discoveries.correction,
     "fit": fits.two_studies,
     "many": fits.many_studies,
     "signed": signed.fits,

@@ -49,8 +49,9 @@ def find_choice(joined: Joined, stated_tests: int | None = None) -> Choice | Non
         return None
     p = [np.maximum(joined.values(j, "p", variants), 0) for j in range(len(joined.studies))]
     stretches = _stretches(joined.chrom[variants], joined.pos[variants])
+    most_large = max(float(np.mean(shared > 0.5)) for shared in p)
     kinds = [
-        _kind(shared, stretches) or _kind_of_short_list(shared, stretches, study)
+        _kind(shared, stretches, most_large) or _kind_of_short_list(shared, stretches, study)
         for shared, study in zip(p, joined.studies, strict=True)
     ]
     if any(kinds):
@@ -72,8 +73,11 @@ def _stretches(chrom: Ints, pos: Ints) -> Ints:
     return np.where(pos > 0, linear(chrom, pos) // _STRETCH, -1 - np.arange(len(pos)))
 
 
-def _kind(p: Floats, stretches: Ints) -> str:
-    """Half of all null p-values are above 0.5, and even for height a fifth of all SNPs' are."""
+def _kind(p: Floats, stretches: Ints, most_large: float = 0.5) -> str:
+    """Half of all null p-values are above 0.5, and even for height a fifth of all SNPs' are.
+
+    `most_large` is the largest such share of any study. Where all have few, none of them chose.
+    """
     large = np.mean(p > 0.5)
     if (len(p) >= _ENOUGH and large < 0.02) or (len(p) >= 5 and p.max() <= _NOMINAL):
         return _CUT
@@ -82,7 +86,8 @@ def _kind(p: Floats, stretches: Ints) -> str:
         return ""  # a few regions in LD can have any p-values
     if np.mean(p <= 1e-3) >= 0.75:
         return _CUT
-    return _ENRICHED if len(p) >= _ENOUGH and (large < 0.1 or _has_step(p, stretches)) else ""
+    has_few_large = large < min(0.1, most_large / 1.5)
+    return _ENRICHED if len(p) >= _ENOUGH and (has_few_large or _has_step(p, stretches)) else ""
 
 
 def _has_step(p: Floats, stretches: Ints) -> bool:

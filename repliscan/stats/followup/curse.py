@@ -5,7 +5,7 @@ from the likelihood given z > threshold. Each lead is scored with a prior and th
 that none vouches for itself, and a lone lead is corrected only a little.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -26,16 +26,22 @@ class TrueSizes:
     weight: Floats  # (leads, classes)
     mean: Floats  # (leads, classes)
     variance: Floats  # (classes,)
+    threshold: float
+    tested: int
 
     @property
     def corrected(self) -> Floats:
         return np.asarray((self.weight * self.mean).sum(axis=1))
 
     def take(self, leads: Ints) -> "TrueSizes":
-        return TrueSizes(self.z[leads], self.weight[leads], self.mean[leads], self.variance)
+        return replace(self, z=self.z[leads], weight=self.weight[leads], mean=self.mean[leads])
+
+    def warily(self) -> "TrueSizes":
+        """For a test, which must hold even where the curse is strong and the leads are few."""
+        return true_sizes(self.z, self.threshold, self.tested, is_wary=True)
 
 
-def true_sizes(z: Floats, threshold: float, tested: int) -> TrueSizes:
+def true_sizes(z: Floats, threshold: float, tested: int, is_wary: bool = False) -> TrueSizes:
     """`z` are the sizes of all leads that passed `threshold`, among `tested` SNPs."""
     centre, spread = _ladder(z.max(initial=threshold))
     sd = np.sqrt(1 + spread**2)
@@ -43,8 +49,8 @@ def true_sizes(z: Floats, threshold: float, tested: int) -> TrueSizes:
     log_density = -(((z[:, None] - centre) / sd) ** 2) / 2 - np.log(sd) - log_passing
     density = np.exp(log_density - log_density.max(axis=1, keepdims=True))
 
-    # Before selection, every rung is as likely as the next.
-    prior = np.r_[0, np.exp(log_passing[1:])]
+    # Every rung is as likely as the next: before selection, or warily, after it.
+    prior = np.ones(len(centre)) if is_wary else np.r_[0, np.exp(log_passing[1:])]
     prior *= _PRIOR_LEADS / prior.sum()
     by_chance = round(min(tested, INDEPENDENT_TESTS) * 2 * np.exp(log_passing[0]))
     weight = np.zeros(density.shape)
@@ -54,7 +60,8 @@ def true_sizes(z: Floats, threshold: float, tested: int) -> TrueSizes:
         weight = counts * density
         weight /= weight.sum(axis=1, keepdims=True)
     variance = spread**2 / sd**2
-    return TrueSizes(z, weight, centre + variance * (z[:, None] - centre), variance)
+    mean = centre + variance * (z[:, None] - centre)
+    return TrueSizes(z, weight, mean, variance, threshold, tested)
 
 
 def _ladder(largest: float) -> tuple[Floats, Floats]:

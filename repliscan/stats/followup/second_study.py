@@ -8,7 +8,7 @@ g is the second study's precision over the first's, κ the ratio of effects, τ 
 the correlation that shared samples give. Where the effect is absent, κ is 0.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -42,9 +42,11 @@ class SecondStudy:
 
     def p_values(self, direction: int = 1) -> Floats:
         """One-sided where the sign is known, and free of what shared samples carry over."""
-        mean, variance = self._moments(np.zeros(len(self.z)), 0)
         z = np.where(self.is_signed, direction * self.z, self.z)
-        return self._beyond(z, direction * mean, variance)
+        if not self.overlap.any():
+            return np.asarray(scipy.special.ndtr(-z) * np.where(self.is_signed, 1, 2))
+        mean, variance = self._wary._moments(np.zeros(len(z)), 0)
+        return self._wary._beyond(z, direction * mean, variance)
 
     def power(self, gain: Floats) -> Floats:
         """The chance of a nominal replication, if effects are the same in both studies."""
@@ -56,8 +58,7 @@ class SecondStudy:
 
     def chance_of_same_sign(self) -> Floats:
         """With no effect in the second study. Only shared samples move it from a half."""
-        mean, variance = self._moments(np.zeros(len(self.z)), 0)
-        return self._averaged(scipy.special.ndtr(mean / np.sqrt(variance)))
+        return replace(self, z=np.zeros(len(self.z))).p_values()
 
     def explain(self, gain: Floats) -> "Explanation":
         """Average over κ, τ and the absent share, so that a few leads need no fit."""
@@ -91,6 +92,10 @@ class SecondStudy:
     @cached_property
     def _critical(self) -> Floats:
         return np.asarray(-scipy.special.ndtri(np.where(self.is_signed, NOMINAL, NOMINAL / 2)))
+
+    @cached_property
+    def _wary(self) -> "SecondStudy":
+        return replace(self, sizes=self.sizes.warily())
 
     def _moments(self, gain: Floats, scatter: float) -> tuple[Floats, Floats]:
         """Of z₂, given z₁ and the class of μ: (leads, classes)."""
