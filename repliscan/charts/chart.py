@@ -20,7 +20,7 @@ GREYS = ("#6E7681", "#AEB5BE")  # of neighbouring chromosomes
 LIGHT_VERMILION = "#EE9447"
 DASHED, DOTTED = "6 3", "1.5 3"
 
-_LEAST_SCALE = 0.7  # on a narrow page, a figure scrolls before its text gets smaller than this
+_LEAST_SCALE = 0.67  # on a narrow page, a figure scrolls before its text gets smaller than this
 _UPRIGHT = 'transform="rotate(-90)"'
 _CHARACTER_WIDTH, _LINE = 6.6, 14
 

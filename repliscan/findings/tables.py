@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
-from repliscan.arrays import Floats, Ints, slices
+from repliscan.arrays import Floats, Ints, across_columns, slices
 from repliscan.findings.annotator import GENE_COLUMNS
 from repliscan.findings.arrow_columns import floats, locus_names
 from repliscan.findings.finished import Findings
@@ -120,8 +120,8 @@ class Tables:
     def nearest_misses(self, count: int) -> pa.Table:
         """Of the units with p ≤ 0.05 where the claim needs it, those of least q, a window apart."""
         found, required = self.findings, self.findings.settings.required
-        units = np.flatnonzero(found.fit.qvalue < 1)
-        units = units[np.count_nonzero(found.p[units] <= NOMINAL, axis=1) >= required]
+        n_nominal = across_columns(np.add, (found.p <= NOMINAL).astype(np.int16))
+        units = np.flatnonzero((n_nominal >= required) & (found.fit.qvalue < 1))
         claims_p = np.sort(found.p[units], axis=1)[:, required - 1]
         units = units[np.lexsort((claims_p, found.fit.qvalue[units]))]
         chosen: list[int] = []

@@ -50,13 +50,8 @@ def forest(
 
     height = rows.num_rows * pitch * _LINE
     figure = Page.sized(page.TWO_COLUMNS, _TOP + height + _BOTTOM)
-    sheet = figure.panel(0, _TOP, page.TWO_COLUMNS, height, xlim=(0, page.TWO_COLUMNS))
-    sheet.set_ylim(rows.num_rows * pitch, 0)
-    sheet.set_axis_off()
+    sheet = _striped_sheet(figure, rows.num_rows, pitch)
     starts = np.arange(rows.num_rows) * pitch + (1 + _BETWEEN) / 2
-    for k in range(0, rows.num_rows, 2):
-        band = Rectangle((1, k * pitch), page.TWO_COLUMNS - 2, pitch, color="0.955", linewidth=0)
-        sheet.add_patch(band)
     left, right = _write_columns(sheet, rows, series, measures, starts, has_meta)
 
     groups = _by_scale(series)
@@ -68,6 +63,17 @@ def forest(
         _finish_axis(axes, series[lines[0]].measure, width)
     figure.text(*figure.at(2, _TOP + height + 4), _footnote(rows, total), size=page.SMALL)
     return figure
+
+
+def _striped_sheet(figure: Page, n_leads: int, pitch: float) -> Axes:
+    """What the text is written on: millimetres across, and lines down."""
+    sheet = figure.panel(0, _TOP, page.TWO_COLUMNS, n_leads * pitch * _LINE)
+    sheet.set(xlim=(0, page.TWO_COLUMNS), ylim=(n_leads * pitch, 0))
+    sheet.set_axis_off()
+    for k in range(0, n_leads, 2):
+        band = Rectangle((1, k * pitch), page.TWO_COLUMNS - 2, pitch, color="0.955", linewidth=0)
+        sheet.add_patch(band)
+    return sheet
 
 
 def _footnote(rows: pa.Table, total: int) -> str:

@@ -140,6 +140,6 @@ def _title(window: Window, about: dict[str, Any]) -> str:
         return snp
     name = page.fitted(gene, 24, 7, weight="bold")
     if window.gene:
-        return f"{name} ({snp})"
+        return f"Around {name}: {snp}"
     is_inside = gene == about["nearest_gene"] and not about["gene_distance"]
     return f"{snp} ({name})" if is_inside else f"{snp} (near {name})"

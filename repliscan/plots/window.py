@@ -12,6 +12,7 @@ from repliscan.findings.finished import Findings
 from repliscan.findings.tables import Tables
 from repliscan.genome.identifiers import read_identifiers
 from repliscan.genome.lexicon import chromosome_name
+from repliscan.sumstats.pvalues import unpack_neglog10
 
 LEAD_SNP = "Lead SNP"
 _LEAST_FLANK, _MOST_FLANK, _MARGIN = 250_000, 500_000, 50_000
@@ -130,5 +131,6 @@ def _around(
             f"No tested SNP lies in {where}. Give a larger flank_kb, or another place."
         )
     if index is None:
-        index = int(variants[np.lexsort(findings.units.tie_breaks(variants))[0]])
+        logs = [unpack_neglog10(joined.values(j, "p", variants)) for j in range(len(joined.names))]
+        index = int(variants[np.nansum(logs, axis=0).argmax()])
     return Window(variants, start, end, index, role)

@@ -225,7 +225,7 @@ def test_no_study_is_out_of_sight_at_1280_pixels_and_a_phone_keeps_text_legible(
     html = page(studies, names=names, genes=genes, catalog=known, method="adafilter", meta=True)
     seen = in_browser(html, tmp_path)
     assert (seen["hidden"], seen["spilt"]) == (0, 0)
-    assert seen["scale"] > 0.69
+    assert seen["scale"] > 0.66
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")

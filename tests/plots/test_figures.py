@@ -237,7 +237,7 @@ def test_regional_takes_any_snp_gene_or_range(write):
     assert points(plots.regional(found, "rs1200").axes[0], "lead")[0, 0] == 12
     near = found.variants[found.variants.pos.between(13e6, 13.4e6)]
     marked = points(plots.regional(found, "1:13000000-13400000").axes[0], "lead")[0, 0]
-    assert marked == near.pos[near.max_p.idxmin()] / 1e6
+    assert marked == near.pos[(near.p_study1 * near.p_study2).idxmin()] / 1e6
 
 
 @pytest.mark.parametrize("draw", ["miami", "regional", "forest", "effects", "qq", "discoveries"])
