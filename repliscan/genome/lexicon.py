@@ -13,6 +13,7 @@ from repliscan.arrays import Ints, look_up
 from repliscan.errors import DataError
 from repliscan.tabular.numbers import is_missing
 from repliscan.tabular.spans import Cells, dictionary_of
+from repliscan.tabular.typeset import FOOTNOTE_MARKS
 
 SHORT_ALLELES = ("", "A", "C", "G", "T", "I", "D", "R")  # always the first codes
 HUMAN_AUTOSOMES = 22
@@ -49,6 +50,8 @@ def chromosome_order(name: str) -> tuple[int, str]:
 def allele_name(text: str) -> str:
     """Upper case. A dash is an absent base, 0 and N are unknown, and TRUE is what R makes of T."""
     name = text.strip().upper()
+    if not name.isascii() or name.endswith((".", "*")):  # full width, or with a footnote's mark
+        name = normalize("NFKC", text.strip().rstrip(FOOTNOTE_MARKS + ".") or name).upper()
     if name in ("0", "N") or (name != "-" and is_missing(name)):
         return ""
     return "T" if name == "TRUE" else name

@@ -15,6 +15,7 @@ PADDED = ""  # any run of spaces and tabs
 GROUP_MARK = ": "  # between the two parts of a name, from a header of two rows
 _LINES_IN_A_CELL = 20
 _PADDED_CELL = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
+_FOOTNOTE = re.compile(r"[*†‡§¶]|.*[A-Za-z]{2}[,:;]?( [a-z-]{2,}[,:;]?){2}")
 _COMMENT = re.compile(r"\s*\"?#(?!N/?A\b|(?:DIV/0|REF|VALUE|NUM|NULL)!|NAME\?)", re.I)
 
 
@@ -32,6 +33,12 @@ class Expected:
 
     def is_remark(self, line: str) -> bool:
         return is_blank(line) or ("#" in line and is_comment(line)) or line.startswith(self.remarks)
+
+    def is_footnote(self, cells: list[str]) -> bool:
+        """Prose with no value in it, as under a paper's table."""
+        if self.ragged or " " not in "".join(cells) or any(map(self.is_value, cells)):
+            return False
+        return bool(_FOOTNOTE.match(", ".join(map(str.strip, cells))))
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,10 @@ class Layout:
                 cells, resume = _across_lines(lines, number, self.separator, width)
             else:
                 cells = split_cells(line, self.separator)
-            yield number, cells if len(cells) == width else self._fitted(number, line, cells, least)
+            if len(cells) == width:
+                yield number, cells
+            elif not self.expected.is_footnote(cells):
+                yield number, self._fitted(number, line, cells, least)
 
     def _fitted(self, number: int, line: str, cells: list[str], least: int) -> list[str]:
         """A row of another width than the header's."""

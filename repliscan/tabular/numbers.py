@@ -112,7 +112,7 @@ def _as_numpy(cells: pa.Array) -> Floats:
 
 def _plain(text: str) -> str:
     text = text.strip().lower()
-    return text if _NUMBER.fullmatch(text) or text.isalnum() else untypeset(text)
+    return text if _NUMBER.fullmatch(text) or text.isalpha() else untypeset(text)
 
 
 def _read(row: int, text: str | None, decimal: str, whole: bool) -> float:

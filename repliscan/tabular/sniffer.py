@@ -44,9 +44,12 @@ def find_layout(label: str, lines: list[str], expected: Expected) -> Layout:
     def attempt(separator: str) -> _Attempt:
         return _Attempt(entries, len(lines), separator, expected)
 
-    attempts = [attempt(mark) for mark in (*_common_marks(entries), PADDED)]
+    attempts = [attempt(mark) for mark in (*_common_marks(entries, expected), PADDED)]
     # `max` keeps the first of equals, so the fast, exact separators win a tie with padding.
-    best = attempts[0] if attempts[0].is_plainly_tabbed else max(attempts, key=_Attempt.merit)
+    if convincing := [each for each in attempts if each.is_convincing]:
+        best = max(convincing, key=lambda each: each.merit()[0])
+    else:
+        best = max(attempts, key=_Attempt.merit)
     layout = best.layout(label)
     if best.separator == PADDED and not expected.ragged and "\t" not in "".join(entries.values()):
         # Single spaces split faster, and can stand around an empty cell.
@@ -64,12 +67,12 @@ def _refuse_too_wide(lines: dict[int, str]) -> None:
             raise LineError(number, problem)
 
 
-def _common_marks(lines: dict[int, str]) -> list[str]:
+def _common_marks(lines: dict[int, str], expected: Expected) -> list[str]:
     """The commas of 74,000,000 separate nothing, but 1,100,200 by itself is three cells."""
     bare = [
         line if "," not in line or _THOUSANDS.fullmatch(line) else _THOUSANDS.sub("0", line)
         for line in lines.values()
-        if not is_comment(line)
+        if not is_comment(line) and not expected.is_footnote(re.split("[\t;,|]", line))
     ] or list(lines.values())[-1:]
     return [mark for mark in "\t;,|" if 2 * sum(mark in line for line in bare) >= max(len(bare), 1)]
 
@@ -115,11 +118,14 @@ class _Attempt:
         self._filled = max(map(self._width, self._whole), default=0)
 
     @property
-    def is_plainly_tabbed(self) -> bool:
-        """Where rows cannot be ragged, a header with spaces may stand above rows with tabs."""
-        known, has_evidence = self.merit()[:2]
-        is_sure = has_evidence if self._expected.ragged else known > 0
-        return self.separator == "\t" and self._filled > 2 and is_sure
+    def is_convincing(self) -> bool:
+        """Split at spaces, names such as Lead SNP give known words, but no better table."""
+        known, has_evidence, is_even, _ = self.merit()
+        if self._expected.ragged:
+            return self.separator == "\t" and self._filled > 2 and has_evidence
+        width = self._width(self._familiar_header[0]) if known else 0
+        is_mostly_known = 2 * known > width or not self._is_spaced
+        return is_even and 1 < width <= self._usual and is_mostly_known
 
     def merit(self) -> tuple[int, bool, bool, float]:
         header, known = self._bounds[0], self._familiar_header[1]
@@ -157,7 +163,9 @@ class _Attempt:
     def _body(self) -> list[list[str]]:
         header, first = self._bounds
         repeated = None if header is None else self._cells[header]
-        return [self._cells[n] for n in self._rows if n >= first and self._cells[n] != repeated]
+        lines = (self._cells[n] for n in self._rows if n >= first and self._cells[n] != repeated)
+        is_footnote = self._expected.is_footnote
+        return [cells for cells in lines if len(cells) == self._usual or not is_footnote(cells)]
 
     @cached_property
     def _familiar_header(self) -> tuple[int, int]:

@@ -4,6 +4,7 @@ import re
 
 _DASHES = str.maketrans(dict.fromkeys("−–—‐‑‒﹣－", "-"))
 _LOWERED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_NARROWED = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # from full width
 _MARKUP = re.compile(r"[${}\u200b]|\\,|</sup>")
 _RAISED_EXPONENT = re.compile(r"(?<=10)\s*([-⁻⁺]?[⁰¹²³⁴-⁹]+)")
 FOOTNOTE_MARKS = "*†‡§¶#ᵃᵇᶜᵈᵉᶠᵍʰ⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -19,7 +20,8 @@ def untypeset(written: str) -> str:
     text = _MARKUP.sub("", " ".join(written.lower().split()).translate(_DASHES))
     text = text.replace("<sup>", "^")
     text = _RAISED_EXPONENT.sub(lambda raised: "^" + raised[1].translate(_LOWERED), text)
-    text = text.rstrip(FOOTNOTE_MARKS + " ")
+    text = text.rstrip(FOOTNOTE_MARKS + " ").translate(_NARROWED)
+    text = re.sub(r"^([\d.,]+)-$", r"-\1", text)  # as some spreadsheets write it
     if power := _POWER_OF_TEN.fullmatch(text):
         exponent = power["exponent"].replace(" ", "")
         # Alone, 10-9 could be a range or a date, and 2 × 103 could be a product.

@@ -223,3 +223,7 @@ def test_an_unnamed_last_column_is_not_taken_for_row_names(write):
 def test_the_header_may_be_spaced_unlike_the_rows(write, above, below):
     text = above.join(["rsid", "N", "Z", "a1"]) + f"\nrs1{below}9{below}-2{below}A" * 3
     assert rows(write(text)).z.tolist() == [-2] * 3
+
+
+def test_some_columns_may_be_set_apart_by_spaces_and_others_by_tabs(write):
+    assert rows(write("CHR BP\tSNP\tP\n1 5\trs1\t0.5\n1 6\trs2\t0.5\n")).pos.tolist() == [5, 6]

@@ -21,7 +21,7 @@ from tests.sumstats.reading import follow, read, read_all, sheet
         *("6.1 × 10−09", "6.1×10⁻⁹", "6.1x10-9", "6.1 X 10^-9", "6.1*10**-9", "6.1×10^(–9)"),
         *("6·1×10–9", "6.1·10-9", "6,1 × 10−9", "6.1E−09", "6.1 E-09", "6.1\u2009×\xa010 − 9"),
         *(r"$6.1\times10^{-9}$", "6.1 × 10<sup>-9</sup>", "6.1×10⁻⁹ᵃ", "6.1e-9**", "6.1×10−9 b"),
-        "61 × 10⁻¹⁰",
+        *("61 × 10⁻¹⁰", "６．１ｅ－９"),
     ],
 )
 def test_a_p_in_any_spelling(write, text):
@@ -140,3 +140,11 @@ def test_of_several_tables_a_sheet_is_named(tmp_path):
     with pytest.raises(DataError, match="Table 1, Table 2") as refusal:
         read(path)
     assert read(shlex.split(re.search("as in (.*)\\.", str(refusal.value))[1])[0]).p[0] == 0.1
+
+
+@pytest.mark.parametrize("separator", ["\t", ",", ", ", ";"])
+def test_names_with_spaces_and_footnotes_do_not_confuse_the_sniffer(write, separator):
+    lines = [["Lead SNP", "EA/OA", "OR (95% CI)", "P"], ["rs7", "T/C", "2 (1–4)", "1 × 10−9"]]
+    notes = "Abbreviations: EA, effect allele.\n* P < 0.05\n"
+    study = read(write("".join(separator.join(line) + "\n" for line in lines) + notes))
+    assert (study.key.tolist(), study.p.tolist(), study.rows_read) == ([7], [1e-9], 1)

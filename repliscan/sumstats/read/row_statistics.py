@@ -80,7 +80,7 @@ def read_statistics(
 def _effects(columns: Columns) -> dict[str, Floats]:
     """Beta, SE and z, as far as the columns give them."""
     values = {
-        role: columns.read(role, _finite)
+        role: columns.read(role, _standard_errors if role == "se" else _finite)
         for role in ("beta", "se", "z", "score", "variance", "root_variance")
         if role in columns
     }
@@ -174,6 +174,13 @@ def _p_from_ratio(effect: Floats, se: Floats) -> Floats:
 def _finite(cells: Cells, decimal: str) -> Floats:
     values = to_floats(cells, decimal)
     return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
+
+
+def _standard_errors(cells: Cells, decimal: str) -> Floats:
+    """Papers put them in brackets. Around an effect, those could mean a minus."""
+    with suppress(CellError):
+        return _finite(cells, decimal)
+    return _finite(pc.utf8_trim(as_arrow(cells), "()[]± "), decimal)
 
 
 def _measure(

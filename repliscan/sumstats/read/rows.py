@@ -126,7 +126,10 @@ class RowReader:
     def _failed(self, cells: dict[str, Cells]) -> Bools:
         failed = np.zeros(len(next(iter(cells.values()))), bool)
         for role in self.reading.marks.keys() & cells.keys():
-            spellings, index = dictionary_of(as_text(cells[role]))
+            column = Spans.of(as_text(cells[role]))
+            if self.reading.marks[role] == "filter" and column.equals("PASS").all():
+                continue  # as in nearly every VCF
+            spellings, index = dictionary_of(column)
             verdicts = [is_failure(self.reading.marks[role], text) for text in spellings]
             if any(verdicts):
                 failed |= np.array(verdicts).take(index)
