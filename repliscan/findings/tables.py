@@ -20,6 +20,7 @@ from repliscan.sumstats.pvalues import unpack_neglog10, unpack_p
 
 ROWS_PER_GROUP = 1 << 18
 NOMINAL = 0.05
+_HOPELESS_Q = 0.9  # no near miss
 _SIGN_CHARACTERS = np.frombuffer(b"-?+", np.uint8)
 
 
@@ -121,7 +122,7 @@ class Tables:
         """Of the units with p ≤ 0.05 where the claim needs it, those of least q, a window apart."""
         found, required = self.findings, self.findings.settings.required
         n_nominal = across_columns(np.add, (found.p <= NOMINAL).astype(np.int16))
-        units = np.flatnonzero((n_nominal >= required) & (found.fit.qvalue < 1))
+        units = np.flatnonzero((n_nominal >= required) & (found.fit.qvalue < _HOPELESS_Q))
         claims_p = np.sort(found.p[units], axis=1)[:, required - 1]
         units = units[np.lexsort((claims_p, found.fit.qvalue[units]))]
         chosen: list[int] = []

@@ -21,7 +21,7 @@ _NOTABLE = 0.1  # a null correlation, or a null variance's excess over 1
 
 
 def headline(summary: Summary) -> str:
-    verb = "is" if summary["n_hits"] == 1 else "are"
+    verb = "is" if 1 in (summary["n_hits"], summary["n_tested"]) else "are"
     tested = counted(summary["n_tested"], unit(summary), unit(summary, 2))
     text = (
         f"{summary['n_hits']:,} of {tested} {verb} associated "
@@ -65,8 +65,12 @@ def loci_sentence(summary: Summary) -> str | None:
         if summary["n_loci"] == summary["n_hits"]:
             return f"{text}."
         return f"{text}. The FDR is per SNP, not per locus."
-    verb = "passes" if passing == 1 else "pass"
-    return f"{text}, of which {passing:,} {verb} at that FDR per locus (locus q)."
+    outcome = f"of which {passing:,} pass"
+    if summary["n_loci"] == 1:
+        outcome = "which passes" if passing else "which does not pass"
+    elif passing <= 1:
+        outcome = f"of which {passing or 'none'} passes"
+    return f"{text}, {outcome} at that FDR per locus (locus q)."
 
 
 def check_sentence(summary: Summary) -> str | None:

@@ -51,6 +51,12 @@ def cautions(summary: Summary) -> list[str]:
         said.append("Where signs are unknown, as here, an opposite effect counts as replicated.")
     elif follow_up and len(pairs) == 1 and pairs[0]["replicated"] > summary["n_hits"]:
         said.append("Verdicts are one-sided tests, so more replicate than the headline counts.")
+    if (
+        summary["n_hits"]
+        and not summary["same_direction"]
+        and any(pair["opposite"] for pair in pairs)
+    ):
+        said.append("The headline asks for no direction, so it can count opposite effects too.")
     return said
 
 
