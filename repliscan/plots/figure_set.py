@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -21,6 +21,7 @@ from repliscan.plots.window import window_of
 from repliscan.version import GENERATOR_MARK
 
 TOP_LOCI = 10
+_OVERVIEWS: tuple[Callable[[Tables], Figure], ...] = (miami, qq, forest, effects, discoveries)
 _MOST_BYTES = 2_000_000
 # Text with a superscript names one font, and would turn to Times on a machine that lacks it.
 _LONE_FONT = re.compile(rb"""(<tspan [^>]*'[^'>]+')(?=")""")
@@ -42,7 +43,7 @@ def figure_files(result: Drawable, format: str) -> Iterator[tuple[str, bytes]]:
 
 def _figures(tables: Tables) -> Iterator[tuple[str, Figure]]:
     names = overview_names(len(tables.findings.joined.studies))
-    for name, draw in zip(names, (miami, qq, forest, effects, discoveries), strict=True):
+    for name, draw in zip(names, _OVERVIEWS, strict=True):
         yield name, draw(tables)
     for rank, lead in enumerate(tables.loci.slice(0, TOP_LOCI).to_pylist(), 1):
         if len(window_of(tables, rank, None).variants) == 1:  # as in a look-up of leads
