@@ -32,6 +32,7 @@ class Assessment:
     check: SelfCheck | None = None
     classes: tuple[Classes, ...] = ()
     n_hits_joint: int | None = None  # where Algorithm 2 found little
+    n_hits_signed: int | None = None  # what the signed model itself reports, per SNP
 
     @classmethod
     def without_model(cls, evidence: Evidence) -> "Assessment":
@@ -123,7 +124,7 @@ class Findings:
         first, last = self.genome.long_range or (0, -1)
         leads = self.genome.sites[self.hit_variants[self.loci.lead]]
         is_mhc = (leads >= first) & (leads <= last)
-        is_wide = self.loci.end - self.loci.start > _LONG_RANGE * max(self.window, 500_000)
+        is_wide = self.loci.end - self.loci.start > _LONG_RANGE * max(self.genome.window, 500_000)
         is_wide &= self.genome.regions is None
         return {k: bool(is_mhc[k]) for k in np.flatnonzero(is_mhc | is_wide).tolist()}
 

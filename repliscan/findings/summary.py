@@ -6,10 +6,11 @@ import numpy as np
 
 from repliscan.errors import Caution
 from repliscan.findings.finished import Findings
+from repliscan.genome.sites import position_of
 from repliscan.harmonise.joined import Joined
 from repliscan.stats.settings import METHODS, MIN_SNPS
 from repliscan.stats.signed.background import Background
-from repliscan.stats.signed.per_locus import MIN_LOCI
+from repliscan.stats.signed.prior import FEW_LOCI
 from repliscan.sumstats.profile import Profile
 from repliscan.sumstats.study import Study
 from repliscan.version import FORMAT_VERSION, __version__
@@ -89,7 +90,9 @@ def summarise(
         "n_hits": len(findings.hit_units),
         "n_hits_not_nominal": int(np.count_nonzero(deciding_p > 0.05)),
         "estimated_fdr": check and check.estimated_fdr,
-        "n_hits_signed": check.n_signed if check and not per_locus else None,
+        "estimated_fdr_least": check and check.estimated_fdr_least,
+        "estimated_fdr_limit": check and check.limit,
+        "n_hits_signed": assessment.n_hits_signed,
         "n_hits_joint": assessment.n_hits_joint,
         "discovery_p": float(settings.discovery_p),
         "replication": findings.discoveries.pairs,
@@ -116,6 +119,7 @@ def _describe_background(background: Background) -> dict[str, Any]:
     return {
         "source": background.source,
         "covariance": background.covariance.tolist(),
+        "least_covariance": background.least.tolist(),
         "standard_errors": None if errors is None else errors.tolist(),
     }
 
@@ -133,14 +137,37 @@ def _describe_loci(findings: Findings) -> dict[str, Any]:
         "n_loci_significant": passing,
         "n_loci_significant_without_hits": without_hits,
         "loci_untested": _why_untested(findings) if passing is None else None,
+        "prior_decides": whole.count <= FEW_LOCI if whole and whole.fit else None,
+        "locus_probabilities": _locus_probabilities(findings),
         "loci_from": genome and ("regions" if genome.regions else "peaks"),
-        "window_kb": findings.window / 1000,
+        "window_kb": (genome.window if genome else findings.window) / 1000,
+        "ld_reach_kb": genome.ld_reach / 1000 if genome and genome.ld_reach else None,
         "clump_r2": genome.linkage.clump_r2 if genome and genome.linkage else None,
         "long_range_loci": [
             {"locus": f"{names[chrom[k]]}:{loci.start[k]}-{loci.end[k]}", "is_mhc": is_mhc}
             for k, is_mhc in findings.long_range_loci().items()
         ],
     }
+
+
+def _locus_probabilities(findings: Findings) -> list[dict[str, Any]] | None:
+    """Of every locus along the genome, whether reported or not, where there are few."""
+    whole, genome, joined = findings.assessment.loci, findings.genome, findings.joined
+    if not (genome and whole and whole.fit) or whole.count > FEW_LOCI:
+        return None
+    enclosing = whole.locate(genome.sites)
+    loci, members = np.unique(enclosing, return_index=True)
+    loci, members = loci[loci >= 0], members[loci >= 0]
+    starts, ends = map(position_of, whole.bounds(loci))
+    names = joined.lexicon.chromosomes.names
+    return [
+        {
+            "locus": f"{names[chrom]}:{start}-{end}",
+            "qvalue": float(whole.qvalue[locus]),
+            **{kind: float(chances[locus]) for kind, chances in whole.fit.probabilities.items()},
+        }
+        for locus, chrom, start, end in zip(loci, joined.chrom[members], starts, ends, strict=True)
+    ]
 
 
 def _why_untested(findings: Findings) -> str:
@@ -156,8 +183,10 @@ def _why_untested(findings: Findings) -> str:
             if settings.partial
             else f"the test takes at most {most} studies"
         )
-    if len(whole.partition) < MIN_LOCI or len(findings.joined) < MIN_SNPS:
-        return f"the fit needs {MIN_LOCI} loci and {MIN_SNPS} SNPs"
+    if not len(whole.partition):
+        return "no shared SNP has a position"
+    if len(findings.joined) < MIN_SNPS:
+        return f"with under {MIN_SNPS} SNPs, the test is made only under --level locus"
     return "the test needs aligned effects from every study"
 
 

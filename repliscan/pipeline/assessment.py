@@ -7,29 +7,29 @@ import numpy as np
 from repliscan.errors import Caution
 from repliscan.findings.finished import Assessment
 from repliscan.harmonise.diagnose.overlap import (
-    correlation_cautions,
+    correlated_pairs,
     uneven_overlap_cautions,
 )
 from repliscan.harmonise.joined import Joined
-from repliscan.stats.evidence import Evidence
+from repliscan.stats.evidence import Evidence, Genome
 from repliscan.stats.fit import Fit
-from repliscan.stats.genome_loci import GenomeLoci
 from repliscan.stats.replicate import apply_method, one_blas_thread
 from repliscan.stats.settings import METHODS, Settings
 from repliscan.stats.signed.background import Background
-from repliscan.stats.signed.per_locus import MIN_LOCI
-from repliscan.stats.signed.self_check import SelfCheck, check_hits
+from repliscan.stats.signed.reach import USUAL_WINDOW
+from repliscan.stats.signed.self_check import check_hits
 
 EXPLAINED_FAULTS = (np.linalg.LinAlgError,)  # z-scores that no covariance describes
 _UNSURE = 0.1  # a relative standard error
+_NOTABLE = 0.1  # a null correlation, or an excess of null variance
 _FEW_HITS = 20  # below this, a count from the joint model is worth its time
 _MOST_STUDIES_TO_TRY_JOINT = 6
 
 
 def fit_ahead(evidence: Evidence, settings: Settings) -> None:
     """Fit what `assess` will need, beside the method. `assess` meets any fault again."""
-    if _loci(evidence, settings)[1] and settings.level == "snp":
-        _ = evidence.signed.snps
+    if _suits_signed(evidence, settings) and settings.level == "snp":
+        _ = evidence.signed.snp_scores, evidence.null_correlations
 
 
 def assess(
@@ -39,8 +39,8 @@ def assess(
     try:
         with one_blas_thread():
             assessment = _assess(evidence, fit, settings)
-            assessment = replace(assessment, n_hits_joint=_joint_count(evidence, fit, settings))
-            cautions = overlap_cautions(joined, evidence, settings)
+            cautions = _cautions(assessment, evidence, settings, joined)
+            return assessment, cautions + _long_ld(evidence.genome)
     except EXPLAINED_FAULTS as error:
         if debug:
             raise
@@ -50,36 +50,32 @@ def assess(
         )
         loci = evidence.untested_loci if evidence.genome else None
         return Assessment(loci, evidence.background, {}), [Caution("self_check_failed", message)]
-    check, background = assessment.check, assessment.background
-    if background and (settings.method == "signed" or background.source == "ld_scores"):
-        cautions += _unsure(background)
-    if check and background and check.is_above_alpha:
-        cautions.append(_above_alpha(check, background, settings, joined.names))
-    return assessment, cautions
 
 
-def _loci(evidence: Evidence, settings: Settings) -> tuple[GenomeLoci | None, bool]:
-    """The loci, tested where they can be, and whether the signed model can run at all."""
-    can_run = evidence.suits_signed and not settings.partial
-    if not evidence.genome:
-        return None, can_run
-    can_test = can_run and len(evidence.partition) >= MIN_LOCI
-    return evidence.tested_loci if can_test else evidence.untested_loci, can_run
+def _suits_signed(evidence: Evidence, settings: Settings) -> bool:
+    return settings.level == "locus" or (evidence.suits_signed and not settings.partial)
 
 
 def _assess(evidence: Evidence, fit: Fit, settings: Settings) -> Assessment:
-    loci, can_run = _loci(evidence, settings)
-    if not can_run:
-        return Assessment(loci, evidence.background, evidence.null_correlations)
-    hits, check = np.flatnonzero(fit.rejected), None
-    if settings.method == "signed":
-        check = SelfCheck(float(fit.lfdr[hits].mean()) if len(hits) else 0.0, len(hits), False)
-    elif settings.level == "snp":
-        check = check_hits(evidence.signed.snps, hits, settings.alpha)
-    model = evidence.signed
-    classes = [model.classes(model.snps)] if settings.level == "snp" else []
-    classes += [model.classes(loci.fit)] if loci and loci.fit else []
-    return Assessment(loci, model.background, evidence.null_correlations, check, tuple(classes))
+    n_joint, correlations = _joint_count(evidence, fit, settings), evidence.null_correlations
+    if not _suits_signed(evidence, settings):
+        loci = evidence.untested_loci if evidence.genome else None
+        return Assessment(loci, evidence.background, correlations, n_hits_joint=n_joint)
+    model, loci = evidence.signed, None
+    if evidence.genome:
+        loci = evidence.tested_loci if model.loci else evidence.untested_loci
+    check, n_signed, classes = None, None, []
+    if settings.level != "region":
+        hits = np.flatnonzero(fit.rejected)
+        check = check_hits(model, hits, settings.alpha, per_locus=settings.level == "locus")
+    if settings.level == "snp":
+        n_signed = model.snp_scores.n_hits(settings.alpha)
+        classes.append(model.classes(model.snps))
+    if model.loci:
+        classes.append(model.classes(model.loci))
+    return Assessment(
+        loci, model.background, correlations, check, tuple(classes), n_joint, n_signed
+    )
 
 
 def _joint_count(evidence: Evidence, fit: Fit, settings: Settings) -> int | None:
@@ -90,61 +86,112 @@ def _joint_count(evidence: Evidence, fit: Fit, settings: Settings) -> int | None
     return int(apply_method(evidence.p, None, joint).rejected.sum())
 
 
-def overlap_cautions(joined: Joined, evidence: Evidence, settings: Settings) -> list[Caution]:
-    """A warning if the method would suffer from the null correlations."""
-    given = evidence.background
-    is_measured = given is not None and given.source != "independent"
-    cautions = uneven_overlap_cautions(joined, evidence)
-    if settings.method != "signed" or not (given is None or is_measured):
-        cautions += correlation_cautions(evidence, joined.names, given if is_measured else None)
+def _cautions(
+    assessment: Assessment, evidence: Evidence, settings: Settings, joined: Joined
+) -> list[Caution]:
+    """One cause gets one message: `fdr_above_alpha` names the shared samples itself."""
+    check, background = assessment.check, assessment.background
+    if check and check.is_above_alpha and settings.method != "signed":
+        cautions = uneven_overlap_cautions(joined, evidence)
+        return [*cautions, _above_alpha(assessment, evidence, settings, joined.names)]
+    if (
+        check
+        and 0 < check.estimated_fdr_least <= settings.alpha
+        and not _takes_as_separate(evidence)
+    ):
+        cautions = uneven_overlap_cautions(joined, evidence)  # any overlap has done no harm
+    else:
+        cautions = overlap_cautions(joined, evidence, settings)
+    if background and (settings.method == "signed" or background.source == "ld_scores"):
+        cautions += _unsure(background)
     return cautions
 
 
-def _above_alpha(
-    check: SelfCheck, background: Background, settings: Settings, names: list[str]
-) -> Caution:
-    correlation = np.abs(np.triu(background.correlation, 1))
-    j, k = np.unravel_index(correlation.argmax(), correlation.shape)
-    variances = np.diag(background.covariance)
-    polygenic = (
-        " A very polygenic trait looks the same and is harmless: --ld-scores tells them apart."
-        * (background.source == "auto")
-    )
-    if not METHODS[settings.method].controls_fdr:
-        cause = "the method, which does not control the FDR."
-    elif not check.n_signed and correlation[j, k] < 0.2:
-        cause = "that they rest on too few independent signals to rule out chance."
-    elif correlation[j, k] >= 0.1:
-        cause = (
-            f"shared samples: null z-scores of {names[j]} and {names[k]} correlate at "
-            f"{background.correlation[j, k]:.2f}.{polygenic}"
-        )
-    elif background.error > _UNSURE and background.source == "auto":
-        cause = (
-            "the few independent SNPs, which leave the background and this figure unsure. "
-            "Where samples are separate, check again with --background independent."
-        )
-    elif variances.max() >= 1.1:
-        cause = (
-            f"inflation: null z-scores of {names[int(variances.argmax())]} have a variance of "
-            f"{variances.max():.2f}.{polygenic}"
-        )
-    else:
-        cause = "related effects: a strong signal in one study lends a weak one too much credit."
-    without = ", without the options that tune this method," * settings.is_tuned
+def overlap_cautions(joined: Joined, evidence: Evidence, settings: Settings) -> list[Caution]:
+    """A warning if the method would suffer from the null correlations."""
+    cautions, pairs = uneven_overlap_cautions(joined, evidence), correlated_pairs(evidence)
+    if not pairs or (settings.method == "signed" and not _takes_as_separate(evidence)):
+        return cautions
     message = (
-        f"These hits cannot be trusted at an FDR of {settings.alpha:g}: their estimated FDR is "
-        f"{check.estimated_fdr:.2g}. The likely cause is {cause} "
-        f"--method signed{without} would report "
-        f"{check.n_signed:,} SNP{'s' * (check.n_signed != 1)}."
+        f"{_shared_samples(pairs, joined.names)}. That raises the FDR above α. "
+        f"{_remedy(evidence, settings)}."
+    )
+    return [*cautions, Caution("correlated_nulls", message)]
+
+
+def _takes_as_separate(evidence: Evidence) -> bool:
+    return bool(evidence.background and evidence.background.source == "independent")
+
+
+def _shared_samples(pairs: dict[tuple[int, int], float], names: list[str]) -> str:
+    (j, k), correlation = max(pairs.items(), key=lambda pair: abs(pair[1]))
+    others = f", and in {len(pairs) - 1} more of the pairs" if len(pairs) > 1 else ""
+    return (
+        f"{names[j]} and {names[k]} have shared samples or confounding: null z-scores "
+        f"correlate at {correlation:.2f}{others}"
+    )
+
+
+def _remedy(evidence: Evidence, settings: Settings) -> str:
+    """It names only what this run can take, and does not have."""
+    if not evidence.is_signed:
+        return "Give every study's effects and alleles for --method signed, or use separate cohorts"
+    if not _suits_signed(evidence, settings):
+        return "Use separate cohorts, since no method allows for it in this run"
+    if settings.method == "signed":
+        return "Leave out --background independent"
+    advice = "Use --level locus" if settings.level == "region" else "Use --method signed"
+    if _takes_as_separate(evidence):
+        return f"{advice}, without --background independent"
+    return f"{advice}, without this method's options" if settings.is_tuned else advice
+
+
+def _above_alpha(
+    assessment: Assessment, evidence: Evidence, settings: Settings, names: list[str]
+) -> Caution:
+    check, background = assessment.check, assessment.background
+    assert check
+    assert background
+    overlap, variances = np.abs(np.triu(background.least, 1)), np.diag(background.least)
+    j, k = divmod(int(overlap.argmax()), len(names))
+    if not METHODS[settings.method].controls_fdr:
+        cause = "The method does not control the FDR"
+    elif pairs := correlated_pairs(evidence):
+        cause = _shared_samples(pairs, names)
+    elif overlap[j, k] >= _NOTABLE:
+        cause = _shared_samples({(j, k): background.correlation[j, k]}, names)
+    elif variances.max() >= 1 + _NOTABLE:
+        inflated = names[int(variances.argmax())]
+        cause = f"{inflated} is inflated: null z-scores have a variance of {variances.max():.2f}"
+    elif not assessment.n_hits_signed:
+        cause = "They rest on too few signals to rule out chance"
+    else:
+        cause = "A strong signal in one study lends a weak one too much credit"
+    count = f"{assessment.n_hits_signed:,}" if assessment.n_hits_signed else "none"
+    outcome = "" if _takes_as_separate(evidence) else f", which reports {count}"
+    message = (
+        f"These hits cannot be trusted: their estimated FDR is at least "
+        f"{check.estimated_fdr_least:.2g}. {cause}. {_remedy(evidence, settings)}{outcome}."
     )
     return Caution("fdr_above_alpha", message)
 
 
 def _unsure(background: Background) -> list[Caution]:
     message = (
-        f"The background is unsure, with a standard error of up to {background.error:.0%} of the "
-        "null variance, and so is the FDR. Give genome-wide studies, or their LDSC intercepts with "
-        "--background in place of an estimate."
+        f"The background has a standard error of up to {background.error:.0%} of the null "
+        "variance, so the FDR is unsure. It takes more of the genome to settle it."
     )
     return [Caution("background_unsure", message)] if background.error > _UNSURE else []
+
+
+def _long_ld(genome: Genome | None) -> list[Caution]:
+    """Only a window that was asked for can be this narrow. A panel merges what it cuts apart."""
+    if not genome or not genome.ld_reach or genome.linkage or genome.regions:
+        return []
+    if genome.ld_reach <= max(2 * genome.window, USUAL_WINDOW):
+        return []
+    message = (
+        f"LD reaches about {genome.ld_reach / 1000:,.0f} kb here, so at a window of "
+        f"{genome.window / 1000:,g} kb one signal counts as several loci. Leave out --window-kb."
+    )
+    return [Caution("long_ld", message)]

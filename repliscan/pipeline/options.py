@@ -4,7 +4,6 @@ A group's docstring is its heading in --help. Its `check` refuses what is wrong 
 file. These modules load before the command line is parsed, so they do not import numpy.
 """
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -25,7 +24,12 @@ class LocusOptions:
     regions: PathLike | None = option(
         None, "Regions to use as loci, such as LD blocks.", "BED", is_input=True
     )
-    window_kb: float = option(500, "The scale of a locus, and the width of default regions.", "KB")
+    window_kb: float | None = option(
+        None,
+        "The scale of a locus, and the width of default regions.  "
+        "[default: 500, or more where LD reaches further]",
+        "KB",
+    )
     ld_reference: PerStudy = option(
         (),
         "A PLINK .bed/.bim/.fam panel, to merge loci in LD and give r². @ is the chromosome. "
@@ -51,7 +55,8 @@ class LocusOptions:
 
     @property
     def window(self) -> int:
-        return round(self.window_kb * 1000)
+        """Before the data can widen it."""
+        return round((self.window_kb or 500) * 1000)
 
     def check(self) -> None:
         if self.ld_scores and self.background != "auto":
@@ -60,7 +65,7 @@ class LocusOptions:
             raise UsageError(f"--clump-r2 is {self.clump_r2:g}. Give an r² above 0, up to 1.")
         if self.clump_r2 != LocusOptions.clump_r2 and not self.ld_reference:
             raise UsageError("--clump-r2 needs a panel. Add --ld-reference PREFIX.")
-        if not (math.isfinite(self.window_kb) and 0.001 <= self.window_kb <= 1e6):
+        if self.window_kb is not None and not 0.001 <= self.window_kb <= 1e6:
             raise UsageError(
                 f"--window-kb is {self.window_kb:g}. Give a width from 0.001 to 1,000,000."
             )

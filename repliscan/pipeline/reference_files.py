@@ -35,6 +35,7 @@ from repliscan.stats.loci.linkage import Dosages, Linkage
 from repliscan.stats.loci.partition import windows
 from repliscan.stats.signed.background import Background, checked_covariance
 from repliscan.stats.signed.ldsc import regress
+from repliscan.stats.signed.reach import ld_reach, window_for
 from repliscan.stats.signed.scores import Scores, sizes_of
 from repliscan.threads import map_threads
 
@@ -92,7 +93,7 @@ class References:
             _regressed(joined, scores, self._scores) if self._scores else self._stated
         )
         panels = [(panel.variants(joined.lexicon), served) for panel, served in self._panels]
-        genome, of_panel = self._genome(joined, panels)
+        genome, of_panel = self._genome(joined, scores, panels)
         evidence = Evidence(p, scores, options.same_direction, genome, background)
         outside, of_regions = _outside_regions(evidence, self._regions, options.level)
         return Referenced(
@@ -103,7 +104,9 @@ class References:
             of_panel.cautions + of_regions.cautions,
         )
 
-    def _genome(self, joined: Joined, panels: Serving[PanelVariants]) -> tuple[Genome | None, _Use]:
+    def _genome(
+        self, joined: Joined, scores: Scores, panels: Serving[PanelVariants]
+    ) -> tuple[Genome | None, _Use]:
         options = self._options
         if joined.coordinates is None:
             if asking := options.option_needing_positions:
@@ -115,15 +118,16 @@ class References:
         scale = SiteScale(joined)
         sites = scale.of_variants()
         linkage, use = _linkage(joined, panels, sites, options)
-        bounds = None
+        reach = ld_reach(sites, scores)
+        window, bounds = window_for(options.window_kb, reach), None
         if self._regions:
             intervals = self._regions.intervals
             require_shared_chromosomes(intervals, joined.chromosomes, str(options.regions))
             bounds = scale.of_intervals(IntervalIndex(intervals, joined.lexicon))
         elif options.level == "region":
-            bounds = windows(sites, options.window)
+            bounds = windows(sites, window)
         merges = options.level != "region"
-        return Genome(sites, options.window, bounds, scale.mhc, linkage, merges), use
+        return Genome(sites, window, bounds, scale.mhc, linkage, merges, reach), use
 
 
 def _served(

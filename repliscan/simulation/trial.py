@@ -66,7 +66,7 @@ class Trial:
             power = verdict.true_hits / verdict.replicable if verdict.replicable else np.nan
             cell[:4] = fdp, power, verdict.true_hits, verdict.reported > 0
             if is_checked:
-                check = check_hits(plain.signed.snps, hits, alpha)
+                check = check_hits(plain.signed, hits, alpha)
                 cell[4:] = check.estimated_fdr, check.is_above_alpha if fdp <= alpha else np.nan
         return outcomes
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints, look_up
+from repliscan.arrays import Floats, Ints
 from repliscan.errors import Caution, DataError
 from repliscan.stats.fit import Fit
 from repliscan.stats.genome_loci import GenomeLoci
@@ -15,8 +15,9 @@ from repliscan.stats.loci.partition import Partition, around_peaks
 from repliscan.stats.settings import METHODS, MIN_SNPS, Settings
 from repliscan.stats.signed.background import Background, NullCorrelation, null_correlation
 from repliscan.stats.signed.model import SignedModel
-from repliscan.stats.signed.per_locus import MIN_LOCI, LocusFit
+from repliscan.stats.signed.per_locus import LocusFit
 from repliscan.stats.signed.per_snp import SnpFit
+from repliscan.stats.signed.reach import USUAL_WINDOW
 from repliscan.stats.signed.scores import Scores
 
 _SAMPLE = 100_000
@@ -25,11 +26,12 @@ _SAMPLE = 100_000
 @dataclass(frozen=True)
 class Genome:
     sites: Ints  # (SNPs,); 0 where unknown
-    window: int = 500_000
+    window: int = USUAL_WINDOW
     regions: tuple[Ints, Ints] | None = None  # first and last sites, in place of the peaks' loci
     long_range: tuple[int, int] | None = None  # a stretch of sites that stays one locus
     linkage: Linkage | None = None
     merges: bool = True  # loci whose leads are in LD
+    ld_reach: int | None = None  # bases, as the z-scores show it
 
 
 @dataclass(frozen=True)
@@ -51,22 +53,24 @@ class Evidence:
 
     @cached_property
     def signed(self) -> SignedModel:
-        sites = self.genome.sites if self.genome else None
-        return SignedModel(self.scores, self.same_direction, self.background, sites)
+        places = (self.genome.sites, self.partition) if self.genome else None
+        return SignedModel(self.scores, self.same_direction, self.background, places)
 
     @cached_property
     def null_correlations(self) -> dict[tuple[int, int], NullCorrelation]:
         """Those of the estimated background, where the run has one."""
         has_estimate = self.suits_signed and not self.background
         has_estimate &= not np.isnan(self.p[self.sample]).any()
-        known = self.signed.background.correlation if has_estimate else None
+        known = self.signed.background if has_estimate else None
         return {
-            pair: self.null_correlation(pair, self.sample, None if known is None else known[pair])
+            pair: self.null_correlation(
+                pair, self.sample, known.overlap_range(*pair) if known else None
+            )
             for pair in combinations(range(self.scores.n_studies), 2)
         }
 
     def null_correlation(
-        self, pair: tuple[int, int], rows: Ints, known: float | None = None
+        self, pair: tuple[int, int], rows: Ints, known: tuple[float, float] | None = None
     ) -> NullCorrelation:
         """On those of `rows` that both studies have."""
         rows = rows[~np.isnan(self.p[rows, pair[0]] + self.p[rows, pair[1]])]
@@ -88,49 +92,46 @@ class Evidence:
 
     @cached_property
     def tested_loci(self) -> GenomeLoci:
-        if len(self.partition) < MIN_LOCI:
-            raise DataError(
-                f"There are {len(self.partition)} loci, and --level locus needs {MIN_LOCI} for its "
-                "fit. Give whole studies, a smaller --window-kb or more --regions, "
-                "or use --level snp."
-            )
-        return self._loci(self.signed.loci(self.partition))
+        if not len(self.partition):
+            raise DataError("No shared SNP has a position, so there are no loci. Use --level snp.")
+        return GenomeLoci.tested(self.partition, self.signed, self.scores, self._merging)
 
     @cached_property
     def untested_loci(self) -> GenomeLoci:
-        return self._loci(None)
+        assert self.genome
+        return GenomeLoci.untested(self.partition, self.genome.sites, self.scores, self._merging)
 
-    def _loci(self, fit: LocusFit | None) -> GenomeLoci:
-        genome = self.genome
-        assert genome
-        linkage = genome.linkage if genome.merges else None
-        return GenomeLoci.of(self.partition, fit, genome.sites, self.scores, linkage)
+    @property
+    def _merging(self) -> Linkage | None:
+        return self.genome.linkage if self.genome and self.genome.merges else None
 
 
 def signed(evidence: Evidence, settings: Settings) -> Fit:
     """Per locus, the lead SNPs carry their loci's results, and no other SNP is reported."""
     model = evidence.signed
     fitted: SnpFit | LocusFit
+    qvalue: Floats
+    lfdr: Floats
     if settings.level == "locus":
         loci = evidence.tested_loci
         assert loci.fit
         fitted, tested = loci.fit, np.flatnonzero(loci.qvalue < 1)
         qvalue, lfdr = np.ones(len(evidence.scores)), np.full(len(evidence.scores), np.nan)
-        qvalue[loci.lead[tested]], lfdr[loci.lead[tested]] = (
-            loci.qvalue[tested],
-            fitted.lfdr[tested],
-        )
-        reported, details = fitted.lfdr[loci.qvalue <= settings.alpha], {}
+        qvalue[loci.lead[tested]] = loci.qvalue[tested]
+        lfdr[loci.lead[tested]] = fitted.lfdr[tested]
     else:
-        fitted = model.snps
-        qvalue, lfdr = look_up(fitted.qvalue, fitted.cell), look_up(fitted.lfdr, fitted.cell)
-        reported, details = (
-            fitted.lfdr[fitted.qvalue <= settings.alpha],
-            {"redundancy": fitted.redundancy},
-        )
-    details |= {"iterations": fitted.mixture.iterations, "converged": fitted.mixture.converged}
+        fitted, scored = model.snps, model.snp_scores
+        qvalue, lfdr = scored.by_snp(scored.qvalue), scored.by_snp(scored.lfdr)
+    reported, counts = np.flatnonzero(qvalue <= settings.alpha), fitted.counts
+    details = {
+        "iterations": counts.iterations,
+        "converged": counts.converged,
+        "threshold": float(lfdr[reported].max()) if len(reported) else None,
+    }
+    if settings.level == "snp":
+        details["redundancy"] = model.redundancy
     message = (
-        f"EM had not converged after {fitted.mixture.iterations:,} steps, so the FDR may be off. "
+        f"EM had not converged after {counts.iterations:,} steps, so the FDR may be off. "
         "Check the hits with --method adafilter."
     )
     return Fit(
@@ -138,8 +139,8 @@ def signed(evidence: Evidence, settings: Settings) -> Fit:
         settings.alpha,
         qvalue,
         lfdr,
-        details=details | {"threshold": float(reported.max()) if len(reported) else None},
-        cautions=[] if fitted.mixture.converged else [Caution("not_converged", message)],
+        details=details,
+        cautions=[] if counts.converged else [Caution("not_converged", message)],
         classes=model.classes(fitted),
         background=model.background,
     )

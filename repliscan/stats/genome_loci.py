@@ -8,6 +8,7 @@ from repliscan.arrays import Floats, Ints
 from repliscan.stats.loci.linkage import Linkage
 from repliscan.stats.loci.partition import Partition
 from repliscan.stats.numerics.stepup import wary_qvalues
+from repliscan.stats.signed.model import SignedModel
 from repliscan.stats.signed.per_locus import LocusFit
 from repliscan.stats.signed.scores import Scores
 
@@ -26,36 +27,33 @@ class GenomeLoci:
     fit: LocusFit | None
 
     @classmethod
-    def of(
-        cls,
-        partition: Partition,
-        fit: LocusFit | None,
-        sites: Ints,
-        scores: Scores,
-        linkage: Linkage | None,
+    def tested(
+        cls, partition: Partition, model: SignedModel, scores: Scores, linkage: Linkage | None
     ) -> "GenomeLoci":
-        owner, qvalue = np.arange(len(partition)), np.full(len(partition), np.nan)
+        fit = model.loci
+        assert fit
+        # Of two loci that are both all but certain, the stronger is the source.
+        owner = _owners(fit.leads, np.maximum(fit.lfdr, 0.01), scores, linkage)
+        is_tested = (owner == np.arange(len(owner))) & (fit.leads >= 0) & (fit.lfdr < 1)
+        qvalue = np.ones(len(partition))
+        qvalue[is_tested] = wary_qvalues(fit.lfdr[is_tested])
+        obvious, two_stage = model.obvious
+        pieces = model.locus_of(obvious)
+        np.minimum.at(qvalue, owner[pieces[pieces >= 0]], two_stage[pieces >= 0])
+        return cls(partition, owner, fit.leads, qvalue, fit)
+
+    @classmethod
+    def untested(
+        cls, partition: Partition, sites: Ints, scores: Scores, linkage: Linkage | None
+    ) -> "GenomeLoci":
         lead = np.full(len(partition), -1)
-        if fit:
-            has_lead = np.diff(fit.offsets) > 0
-            lead[has_lead] = fit.rows[fit.offsets[:-1][has_lead]]
-        elif linkage:
+        if linkage:
             rows = scores.stronger_than(_WORTH_MERGING)
             rows = rows[np.lexsort((sites[rows], -scores.strength(rows)))]
             pieces, firsts = np.unique(partition.locate(sites[rows]), return_index=True)
             lead[pieces[pieces >= 0]] = rows[firsts[pieces >= 0]]
-        if linkage:
-            strength = scores.strength(lead)
-            pieces = np.flatnonzero((lead >= 0) & (strength >= _WORTH_MERGING))
-            # Of two loci that are both all but certain, the stronger is the source.
-            rank = np.maximum(fit.lfdr[pieces], 0.01) if fit else np.zeros(len(pieces))
-            pieces = pieces[np.lexsort((-strength[pieces], rank))]
-            owner[pieces] = pieces[linkage.clump(lead[pieces])]
-        if fit:
-            tested = (owner == np.arange(len(owner))) & (lead >= 0) & (fit.lfdr < 1)
-            qvalue[:] = 1
-            qvalue[tested] = wary_qvalues(fit.lfdr[tested])
-        return cls(partition, owner, lead, qvalue, fit)
+        owner = _owners(lead, np.zeros(len(lead)), scores, linkage)
+        return cls(partition, owner, lead, np.full(len(partition), np.nan), None)
 
     @property
     def count(self) -> int:
@@ -74,8 +72,18 @@ class GenomeLoci:
     def credible_set(self, locus: int) -> tuple[Ints, Floats]:
         """The fewest SNPs that hold 95% of the shared signal's probability, and their shares."""
         assert self.fit
-        part = slice(*self.fit.offsets[locus : locus + 2])
-        share = self.fit.share[part]
+        rows, share = self.fit.ranked(locus)
         count = int(np.searchsorted(np.cumsum(share), CREDIBLE)) + 1
         count = int(np.count_nonzero(share >= share[:count][-1]))  # ties go together
-        return self.fit.rows[part][:count], share[:count]
+        return rows[:count], share[:count]
+
+
+def _owners(lead: Ints, rank: Floats, scores: Scores, linkage: Linkage | None) -> Ints:
+    """Each piece, or the one of lower rank whose lead its lead is in LD with."""
+    owner = np.arange(len(lead))
+    if linkage:
+        strength = scores.strength(lead)
+        pieces = np.flatnonzero((lead >= 0) & (strength >= _WORTH_MERGING))
+        pieces = pieces[np.lexsort((-strength[pieces], rank[pieces]))]
+        owner[pieces] = pieces[linkage.clump(lead[pieces])]
+    return owner

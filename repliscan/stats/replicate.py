@@ -23,6 +23,7 @@ from repliscan.stats.methods.ranks import idr, marr
 from repliscan.stats.methods.selective import radjust, two_stage
 from repliscan.stats.settings import DEFAULT_NULL_ABOVE, METHODS, MIN_SNPS, Settings
 from repliscan.stats.signed.background import Background, checked_covariance
+from repliscan.stats.signed.reach import ld_reach, window_for
 from repliscan.stats.signed.scores import Scores, sizes_of
 from repliscan.threads import available_cpus
 
@@ -106,7 +107,7 @@ def one_blas_thread() -> AbstractContextManager[object]:
 
 def _guarded(m: int, settings: Settings, procedure: Callable[[], Fit]) -> Fit:
     method = METHODS[settings.method]
-    if method.fits and m < MIN_SNPS:
+    if method.fits and m < MIN_SNPS and settings.level != "locus":
         raise DataError(
             f"Only {m:,} SNPs can be tested, and method {settings.method} needs at least "
             f"{MIN_SNPS} for its fit. Give the whole studies. Or, if one study chose these SNPs "
@@ -172,7 +173,7 @@ def replicate_z(
     chrom: ArrayLike | None = None,
     pos: ArrayLike | None = None,
     level: str = "snp",
-    window_kb: float = 500,
+    window_kb: float | None = None,
 ) -> Fit:
     """Test each row of an m × n matrix of aligned z-scores for association in all n studies.
 
@@ -183,7 +184,7 @@ def replicate_z(
     """
     matrix = as_matrix(z, "z")
     n = matrix.shape[1]
-    if level not in ("snp", "locus") or not 0.001 <= window_kb <= 1e6:
+    if level not in ("snp", "locus") or not (window_kb is None or 0.001 <= window_kb <= 1e6):
         raise UsageError('Give a level of "snp" or "locus", and a window_kb from 0.001 to 1e6.')
     settings = Settings(n, alpha=alpha, method="signed", same_direction=same_direction, level=level)
     settings = settings.resolved()
@@ -197,7 +198,8 @@ def replicate_z(
         scores.sign[mask.T != 0] = 0
     genome = None
     if chrom is not None or pos is not None or level == "locus":
-        genome = Genome(_sites(chrom, pos, len(matrix)), round(window_kb * 1000))
+        sites = _sites(chrom, pos, len(matrix))
+        genome = Genome(sites, window_for(window_kb, ld_reach(sites, scores)))
     no_p = np.broadcast_to(np.nan, matrix.shape)
     return decide(
         Evidence(no_p, scores, same_direction, genome, _background(background, n)), settings

@@ -32,7 +32,7 @@ def test_ordinary_data_with_ld_raises_none(tmp_path, seed):
 def test_shared_samples_are_estimated_with_or_without_signs(dropped):
     z = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.4], [0.4, 1]], 50_000)
     result = repliscan.run([study_from_z(scores).drop(columns=dropped) for scores in z.T])
-    assert codes(result) == ["correlated_nulls", *["fdr_above_alpha"] * (not dropped)]
+    assert codes(result) == ["correlated_nulls" if dropped else "fdr_above_alpha"]
     assert result.summary["null_correlations"]["study1,study2"] == pytest.approx(0.4, abs=0.06)
 
 

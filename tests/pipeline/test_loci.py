@@ -112,7 +112,6 @@ def test_regions_are_the_loci_at_any_level(write, studies):
     [
         (lambda study: study.drop(columns=["CHR", "BP"]), "needs positions"),
         (lambda study: study.drop(columns=["BETA", "SE"]), "needs an effect"),
-        (lambda study: study[:400], "needs 20"),
     ],
 )
 def test_what_the_locus_test_cannot_take_is_refused_and_a_default_run_goes_on(
@@ -145,7 +144,9 @@ def test_height_has_narrow_loci_whose_number_rises_with_alpha(public_data):
     assert len(strict.loci) < len(usual.loci)
     assert (usual.loci.end - usual.loci.start).max() < 1_500_000
     assert strict.summary["n_loci_significant"] < 20 <= usual.summary["n_loci_significant"]
-    assert "correlated_nulls" in codes(usual)
+    assert codes(usual) == []
+    assert usual.summary["estimated_fdr_least"] < 0.075 < usual.summary["estimated_fdr"]
+    assert usual.summary["window_kb"] == 500
     regressed = repliscan.run(files, ld_scores=public_data / "reference/ldscores_eur")
     assert "correlated_nulls" not in codes(regressed)
 
@@ -186,3 +187,27 @@ def test_a_significant_snp_outside_the_regions_or_with_no_sign_is_named(write):
     studies[1].loc[6, ["BETA", "P"]] = np.nan, 1e-11
     dropped = repliscan.run(studies, same_direction=True).dropped
     assert set(zip(dropped.snp, dropped.reason, strict=True)) == {("rs7", "unknown_direction")}
+
+
+@pytest.mark.parametrize("m", [12, 150, 1000])
+@pytest.mark.parametrize(
+    ("kind", "second_at", "second_z"), [("shared", 5, 7), ("distinct", 9, 7), ("partial", 5, 0)]
+)
+def test_one_region_is_shared_distinct_or_in_one_study(m, kind, second_at, second_z):
+    z = np.random.default_rng(0).standard_normal((2, m))
+    z[0, 5] += 8
+    z[1, second_at] += second_z
+    studies = [study_from_z(column).assign(BP=np.arange(1, m + 1) * 200) for column in z]
+    summary = repliscan.run(studies, level="locus").summary
+    (region,) = summary["locus_probabilities"]
+    assert region[kind] > (0.5 if kind == "partial" else 0.85)  # a weak signal is hard to rule out
+    assert summary["prior_decides"]
+    assert summary["n_hits"] == (kind == "shared")
+
+
+def test_long_ld_widens_the_default_window_and_not_one_that_is_asked_for(public_data):
+    files = sorted((public_data / "studies/mouse_cd8").iterdir())[:2]
+    widened, asked = repliscan.run(files), repliscan.run(files, window_kb=500)
+    assert (widened.summary["window_kb"], asked.summary["window_kb"]) == (5000, 500)
+    assert len(widened.loci) < 8 < 30 < len(asked.loci)
+    assert "long_ld" in set(codes(asked)) - set(codes(widened))

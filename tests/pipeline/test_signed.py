@@ -27,7 +27,8 @@ def test_the_self_check_estimates_the_fdr_and_its_advice_holds():
     (message,) = (w.message for w in result.warnings if w.code == "fdr_above_alpha")
     signed = repliscan.run(studies, method="signed")
     assert "shared samples" in message
-    assert f"would report {len(signed.hits)} SNPs" in message
+    assert message.endswith(f"Use --method signed, which reports {len(signed.hits)}.")
+    assert codes(result) == ["fdr_above_alpha"]
     assert codes(signed) == []
     assert 1 - truth[signed.variants.replicated].mean() < 0.1 < false_share
     assert signed.weights.groupby("level").weight.sum().round(9).to_dict() == {"snp": 1, "locus": 1}
@@ -104,8 +105,13 @@ def test_ld_scores_tell_shared_samples_from_polygenicity(write, overlap):
     studies = [study_from_z(column) for column in z.T]
     table = studies[0][["CHR", "SNP", "BP"]].assign(L2=score)
     result = repliscan.run(studies, ld_scores=write(table, "1.l2.ldscore").parent)
-    assert "correlated_nulls" in codes(repliscan.run(studies))
-    assert ("correlated_nulls" in codes(result)) == bool(overlap)
+    alarms = {"correlated_nulls", "fdr_above_alpha"}
+    assert len(alarms & set(codes(result))) == bool(overlap)
+    assert result.summary["estimated_fdr_least"] == result.summary["estimated_fdr"]
+    if not overlap:
+        unsettled = repliscan.run(studies)
+        assert not alarms & set(codes(unsettled))
+        assert unsettled.summary["estimated_fdr_least"] < 0.075 < unsettled.summary["estimated_fdr"]
     assert result.summary["background"]["covariance"][0][1] == pytest.approx(overlap, abs=0.04)
     with pytest.raises(repliscan.DataError, match="matches only 500 tested SNPs"):
         repliscan.run(studies, ld_scores=write(table[100:600].assign(), "few.txt"))
@@ -125,6 +131,8 @@ def test_the_same_people_twice_and_other_people(public_data):
     same = repliscan.run([lab, predicted])
     assert (same.summary["n_hits"], same.summary["n_hits_signed"]) == (1756, 0)
     assert "fdr_above_alpha" in codes(same)
+    assert repliscan.run([lab, predicted], level="locus").summary["n_hits"] == 0
+    assert codes(repliscan.run([predicted, others])) == []
     assert 800 < len(repliscan.run([predicted, others], method="signed").hits) < 1300
 
 
@@ -136,3 +144,32 @@ def test_overlap_that_varies_with_n_is_noticed_and_the_remedy_works():
     (warning,) = (w for w in repliscan.run(studies).warnings if w.code == "overlap_varies")
     assert warning.message.endswith("Add --min-n study1:80000.")
     assert codes(repliscan.run(studies, min_n="study1:80000")) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"method": "signed", "background": "independent"}, "Leave out --background independent."),
+        ({"level": "region"}, "Use --level locus."),
+        ({"background": "independent"}, "Use --method signed, without --background independent."),
+        ({"smooth": False}, "Use --method signed, without this method's options"),
+    ],
+)
+def test_advice_on_shared_samples_fits_what_was_asked(options, advice):
+    warnings = repliscan.run(overlapping(0.5, 10_000)[0], **options).warnings
+    (message,) = (w.message for w in warnings if "shared samples" in w.message)
+    assert advice in message
+
+
+def test_a_lone_locus_of_bmi_is_reported(public_data):
+    files = sorted((public_data / "studies/bmi_chr22").iterdir())
+    assert "rs8142495" in repliscan.run(files, method="signed").hits.snp.tolist()
+    assert repliscan.run(files, level="locus").hits.snp.tolist() == ["rs8142495"]
+
+
+@pytest.mark.parametrize("option", [{"method": "joint"}, {"method": "signed"}, {"level": "locus"}])
+def test_the_three_glucose_loci_are_reported_and_trusted(public_data, option):
+    result = repliscan.run(sorted((public_data / "studies/glucose_metal").iterdir()), **option)
+    assert sorted(result.loci.chrom) == ["11", "2", "7"]
+    assert result.summary["prior_decides"]
+    assert codes(result) == []

@@ -1,11 +1,17 @@
 import numpy as np
 import pytest
 from scipy.linalg import hadamard
+from scipy.signal import lfilter
 
 from repliscan import replicate_z
 from repliscan.genome.sites import CHROMOSOME_SHIFT
 from repliscan.stats.loci.linkage import Linkage
-from repliscan.stats.loci.partition import around_peaks
+from repliscan.stats.loci.partition import Partition, around_peaks
+from repliscan.stats.signed.background import Background
+from repliscan.stats.signed.model import SignedModel
+from repliscan.stats.signed.reach import ld_reach
+from repliscan.stats.signed.scores import Scores
+from tests.stats.signed.plain_signed import plain_loci
 
 POS = np.arange(1, 10_001) * 5000
 SITES = (1 << CHROMOSOME_SHIFT) | POS
@@ -72,9 +78,37 @@ def test_shared_signals_are_reported_and_distinct_or_partial_ones_are_not(n, ove
         z[:, -1] += peak(at + 100_000, 9, 10_000)
         z[:, 1:] += peak(at + 4_000_000, 9, 10_000)[:, None]
     places = {"chrom": np.ones(len(POS)), "pos": POS, "level": "locus"}
-    assert POS[replicate_z(z, **places).rejected].tolist() == shared.tolist()
-    agreeing = replicate_z(z, same_direction=True, **places).rejected
-    assert POS[agreeing].tolist() == shared[::2].tolist()
+    for same_direction, expected in ((False, shared), (True, shared[::2])):
+        fit = replicate_z(z, same_direction=same_direction, **places)
+        assert POS[fit.lfdr < 0.05].tolist() == expected.tolist()
+        assert not fit.rejected[(np.abs(z) > 5).any(axis=1) & (POS > 30e6)].any()
+
+
+@pytest.mark.parametrize("n_loci", [1, 8, 60])
+def test_the_locus_model_agrees_with_its_plain_twin(n_loci):
+    rng = np.random.default_rng(n_loci)
+    z = rng.standard_normal((n_loci, 30, 2))
+    for k, locus in enumerate(z[::2]):
+        locus[0, 0] += rng.uniform(3, 5)
+        locus[k % 3, 1] += rng.uniform(3, 5) * (k % 3 < 2)  # shared, distinct or absent
+    z, sites = z.clip(-5.9, 5.9), SITES[: n_loci * 30]
+    places = sites, Partition.of_intervals(sites, sites[::30], sites[29::30])
+    independent = Background(np.eye(2), "independent")
+    fit = SignedModel(Scores.of_z(z.reshape(-1, 2)), False, independent, places).loci
+    for kind, plain in plain_loci(z).items():
+        assert np.abs(fit.probabilities[kind] - plain).max() < 0.08
+        assert np.abs(fit.probabilities[kind] - plain).mean() < 0.015
+
+
+@pytest.mark.parametrize(("decay", "reach"), [(20_000, 50_000), (3_000_000, 3_000_000)])
+def test_the_reach_of_ld_is_measured_whatever_the_alleles_and_the_signals(decay, reach):
+    rng, r = np.random.default_rng(0), np.exp(-20_000 / decay)
+    z = lfilter([np.sqrt(1 - r * r)], [1, -r], rng.standard_normal((100_000, 2)), axis=0)
+    z[:2000] += 8
+    z *= rng.choice([-1, 1], (len(z), 1))
+    sites = (1 << CHROMOSOME_SHIFT) | (np.arange(1, len(z) + 1) * 20_000)
+    assert ld_reach(sites, Scores.of_z(z)) == reach
+    assert ld_reach(sites[:300], Scores.of_z(z[:300])) is None
 
 
 def linkage(groups, sites):

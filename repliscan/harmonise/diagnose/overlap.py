@@ -9,11 +9,10 @@ from repliscan.errors import Caution
 from repliscan.harmonise.joined import Joined
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.numerics.normal import size_of_z_at
-from repliscan.stats.signed.background import Background
 
 _SAMPLE = 100_000
 _NULL_Z = 2.0
-_HARMFUL_CORRELATION = 0.15  # shared polygenic signal alone often gives 0.1
+_HARMFUL_CORRELATION = 0.15
 _LOW_N = 0.8  # of a study's full N
 _LEAST_STRATUM = 500
 
@@ -34,32 +33,22 @@ def same_study_cautions(joined: Joined) -> list[Caution]:
     ]
 
 
-def correlation_cautions(
-    evidence: Evidence, names: list[str], measured: Background | None
-) -> list[Caution]:
-    """A `measured` background, as from LD scores, is free of polygenicity and so overrules."""
-    correlated = [
-        f"{names[j]} and {names[k]} (r = {pair.value:.2f})"
-        for (j, k), pair in evidence.null_correlations.items()
-        if pair.is_clear and abs(pair.value or 0) >= _HARMFUL_CORRELATION
-    ]
-    meaning = (
-        "Shared samples do this, and raise the FDR above α; so does a highly polygenic trait, "
-        "which is harmless. Check that the cohorts do not overlap."
-    )
-    if measured:
-        r, errors = measured.correlation, measured.standard_errors
-        is_clear = np.abs(measured.covariance) > (0 if errors is None else 2 * errors)
-        correlated = [
-            f"{names[j]} and {names[k]} (r = {r[j, k]:.2f})"
-            for j, k in combinations(range(len(names)), 2)
-            if is_clear[j, k] and abs(r[j, k]) >= _HARMFUL_CORRELATION
-        ]
-        meaning = (
-            "That is shared samples or confounding, not polygenicity, and raises the FDR above α."
-        )
-    message = f"Null z-scores are correlated between {', '.join(correlated[:5])}. {meaning}"
-    return [Caution("correlated_nulls", message)] if correlated else []
+def correlated_pairs(evidence: Evidence) -> dict[tuple[int, int], float]:
+    """The null correlations that are harmful, and that polygenic signal cannot explain.
+
+    A measured background, as from LD scores, is free of that signal, and so overrules.
+    """
+    given = evidence.background
+    if not given or given.source == "independent":
+        return {
+            pair: found.value
+            for pair, found in evidence.null_correlations.items()
+            if found.value and found.is_clear and abs(found.least) >= _HARMFUL_CORRELATION
+        }
+    errors = 0 if given.standard_errors is None else given.standard_errors
+    is_clear = np.abs(given.covariance) > 2 * errors
+    harmful = np.triu(is_clear & (np.abs(given.correlation) >= _HARMFUL_CORRELATION), 1)
+    return {(j, k): float(given.correlation[j, k]) for j, k in np.argwhere(harmful).tolist()}
 
 
 def uneven_overlap_cautions(joined: Joined, evidence: Evidence) -> list[Caution]:

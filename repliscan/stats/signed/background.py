@@ -3,7 +3,7 @@
 Its diagonal is inflation. The rest is shared samples and shared confounding.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations, combinations_with_replacement
 
@@ -14,8 +14,8 @@ from repliscan.arrays import Floats, Ints
 from repliscan.errors import DataError
 from repliscan.stats.signed.cells import Cells
 from repliscan.stats.signed.components import Components
+from repliscan.stats.signed.prior import ClassCounts, prior_counts
 from repliscan.stats.signed.scores import UNIT, Scores
-from repliscan.stats.signed.weights import fit_weights
 
 _CENTRE = 2.0  # the estimate looks only at SNPs with both |z| below this
 _STEP = 0.1
@@ -25,6 +25,8 @@ _STRETCHES = 20
 _TRUNCATED_SLOPES = 0.41, 0.6  # of a central mean square or product, against the precision's entry
 _NOISY = 0.05  # a standard error
 _CLEAR = 3.0  # standard errors
+_SURELY_ENOUGH = 200_000  # SNPs, for an estimate whose errors do not matter
+_NEGLIGIBLE = 0.03  # a null correlation
 _PROVEN = 4.0  # standard errors, for a warning
 _LEAST_CENTRAL = 200  # SNPs
 _SIZE_SHRINKAGE = 0.4  # in the centre, |z| correlates at about this times the squared correlation
@@ -38,6 +40,21 @@ class Background:
     covariance: Floats  # (studies, studies)
     source: str  # "auto", "independent", "file" or "ld_scores"
     standard_errors: Floats | None = None
+    without_polygenic: Floats | None = None  # of an estimate: see `least`
+
+    @property
+    def least(self) -> Floats:
+        """Σ at the least overlap that the data allow. Only an estimate leaves any doubt."""
+        return self.covariance if self.without_polygenic is None else self.without_polygenic
+
+    def overlap_range(self, j: int, k: int) -> tuple[float, float]:
+        """The null correlation of two studies, at the least overlap and at the most."""
+        return float(correlation_of(self.least)[j, k]), float(self.correlation[j, k])
+
+    def mapped(self, move: Callable[[Floats], Floats]) -> "Background":
+        """With the studies in another order or orientation."""
+        errors = None if self.standard_errors is None else np.abs(move(self.standard_errors))
+        return Background(move(self.covariance), self.source, errors, move(self.least))
 
     @property
     def error(self) -> float:
@@ -54,7 +71,8 @@ class Background:
 @dataclass(frozen=True)
 class NullCorrelation:
     value: float | None  # None where the data cannot tell
-    is_clear: bool  # that it is not 0
+    least: float  # the part that polygenic signal cannot explain
+    is_clear: bool  # that `value` is not 0
     is_signed: bool  # without signs, only its size can be had
 
 
@@ -92,6 +110,42 @@ def usable(covariance: Floats) -> Floats:
     return np.asarray(correlation * np.outer(sd, sd))
 
 
+def estimate_background(
+    scores: Scores, sites: Ints | None, pair: Cells | None = None
+) -> Background:
+    """`pair` is the cells of two studies, if they are already made."""
+    if len(scores) < _LEAST_CENTRAL:
+        return Background(np.eye(scores.n_studies), "independent")
+    covariance = usable(covariance_of_pair(pair)) if pair else estimate_covariance(scores)
+    errors, noise = None, np.full(covariance.shape, len(scores) ** -0.5 / _TRUNCATED_SLOPES[1])
+    if sites is not None and len(scores) <= _SURELY_ENOUGH:
+        covariance, errors = with_errors(covariance, scores, sites)
+        noise = np.maximum(errors, noise)
+    return Background(covariance, "auto", errors, least_overlap(covariance, noise))
+
+
+def unless_clear(estimate: Background) -> Background:
+    """For a few loci, whose own signals widen the centre: samples are taken as separate, and
+    z as not inflated, unless the estimate is sure or has a clear correlation."""
+    identity = np.eye(len(estimate.covariance))
+    if estimate.error <= _NOISY or (estimate.covariance * (1 - identity)).any():
+        return estimate
+    return Background(identity, "auto")
+
+
+def least_overlap(covariance: Floats, errors: Floats) -> Floats:
+    """Σ if all inflation is polygenic signal, and the estimate is two errors too high.
+
+    What polygenic signal adds to a covariance is at most the geometric mean of what it adds to
+    the two variances.
+    """
+    excess = np.sqrt(np.maximum(np.diag(covariance) - 1, 0))
+    shared = np.minimum(np.abs(covariance) - np.outer(excess, excess) - 2 * errors, 1)
+    least = np.where(shared > _NEGLIGIBLE, shared * np.sign(covariance), 0)
+    np.fill_diagonal(least, 1)
+    return usable(least)
+
+
 def estimate_covariance(scores: Scores) -> Floats:
     n = scores.n_studies
     covariance = np.zeros((n, n))
@@ -121,12 +175,14 @@ def with_errors(covariance: Floats, scores: Scores, sites: Ints) -> tuple[Floats
     return usable(np.where(is_noise, 0, covariance)), errors
 
 
-def null_correlation(pair: Scores, sites: Ints, known: float | None = None) -> NullCorrelation:
-    """Of two studies that both have these SNPs. `known` is the estimate, if it is already made."""
+def null_correlation(
+    pair: Scores, sites: Ints, known: tuple[float, float] | None = None
+) -> NullCorrelation:
+    """Of two studies that both have these SNPs. `known` is their overlap_range, if it is made."""
     first, second, agreement = _central_snps(_along_genome(pair, sites))
     is_signed = bool(np.count_nonzero(agreement) >= len(agreement) / 2)
     if len(first) < _LEAST_CENTRAL:
-        return NullCorrelation(known, False, is_signed)
+        return NullCorrelation(known[1] if known else None, 0, False, is_signed)
     if is_signed:
         first, second = first[agreement != 0], (second * agreement)[agreement != 0]
     else:
@@ -134,12 +190,15 @@ def null_correlation(pair: Scores, sites: Ints, known: float | None = None) -> N
     terms = first * second / max(np.sqrt(np.mean(first**2) * np.mean(second**2)), 1e-12)
     noise = _PROVEN * max(_error_of_mean(terms), len(terms) ** -0.5)
     if is_signed:
-        if known is None:
-            known = correlation_of(with_errors(estimate_covariance(pair), pair, sites)[0])[0, 1]
-        return NullCorrelation(float(known), bool(abs(terms.mean()) > noise), True)
+        least, most = known or estimate_background(pair, sites).overlap_range(0, 1)
+        return NullCorrelation(most, least, bool(abs(terms.mean()) > noise), True)
     if terms.mean() <= noise:
-        return NullCorrelation(None, False, False)
-    return NullCorrelation(min(float(terms.mean() / _SIZE_SHRINKAGE) ** 0.5, 1.0), True, False)
+        return NullCorrelation(None, 0, False, False)
+    size = min(float(terms.mean() / _SIZE_SHRINKAGE) ** 0.5, 1.0)
+    sd = np.sqrt(np.diag(estimate_covariance(pair)))
+    covariance = np.outer(sd, sd) * [[1, size], [size, 1]]
+    least = float(least_overlap(covariance, np.zeros((2, 2)))[0, 1])
+    return NullCorrelation(size, least, True, False)
 
 
 def correlation_matrix(pairs: Mapping[tuple[int, int], NullCorrelation], n: int) -> Floats:
@@ -171,12 +230,11 @@ def covariance_of_pair(cells: Cells) -> Floats:
     """Weak signals widen the centre too, so a rough mixture is fitted and its signals removed."""
     central = cells.select(np.abs(cells.z).max(axis=1) < _CENTRE)
     covariance, rough = _central_fit(central), _coarsened(cells)
-    components, shares = Components.over(_ROUGH_LADDER, rough.z, rough.counts), None
+    components = Components.over(_ROUGH_LADDER, rough.z, rough.counts)
+    prior = prior_counts(components, 1)
     for _ in range(_ROUNDS):
         densities = components.densities(rough, covariance)[0]
-        shares = fit_weights(
-            densities, rough.counts, components.pseudo_counts(1), shares
-        ).parameters
+        shares = ClassCounts.fit(densities, rough.counts, prior).shares
         densities = components.densities(central, covariance)[0]
         null = shares[0] * densities[:, 0] / (densities @ shares)
         covariance = _central_fit(replace(central, counts=central.counts * null))

@@ -64,12 +64,6 @@ class Cells:
     def __len__(self) -> int:
         return len(self.counts)
 
-    @property
-    def share_unknown(self) -> float:
-        """Of the SNPs with some |z| above 2, since a small effect is often rounded to 0."""
-        counts = self.counts * (np.abs(self.z).max(axis=1) > 2)
-        return float(counts @ self.unknown.any(axis=1) / max(counts.sum(), 1))
-
     def select(self, which: Ints | Bools | slice) -> "Cells":
         return Cells(self.z[which], self.unknown[which], self.counts[which])
 

@@ -4,6 +4,7 @@ A coordinate of μ is 0, or 2 or more in size. That gap identifies the model: a 
 counts partly as null, which errs on the safe side.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -19,8 +20,7 @@ _SIGNALS_PER_PROFILE = 15
 # Separate and common spreads. With many studies, equal sizes serve effects that are alike
 # everywhere: a wide separate one would let a strong signal in the other studies claim a z of 2.
 _SPREAD_OF_PAIRS, _SPREAD_OF_EQUALS, _SPREAD_OF_PROFILES = (0.2, 0.0), (0.1, 0.2), (0.3, 0.15)
-_OPPOSED = 2.0, 40.0  # pseudo-counts with every sign known, and more with none
-_ELEMENTS = 1 << 18  # of a block of points by components
+_ELEMENTS = 1 << 16  # of a block of points by components
 
 
 @dataclass(frozen=True)
@@ -77,23 +77,17 @@ class Components:
         """(groups, studies): where the group has a signal."""
         return np.asarray(self.means[self.firsts] != 0)
 
+    @property
+    def in_some(self) -> Bools:
+        return np.asarray(self.support.any(axis=1))
+
+    @property
+    def in_all(self) -> Bools:
+        return np.asarray(self.support.all(axis=1))
+
     def claimed(self, same_direction: bool) -> Bools:
         mixed = (self.means[self.firsts] < 0).any(axis=1)
-        return np.asarray(self.support.all(axis=1) & ~(mixed & same_direction))
-
-    def pseudo_counts(
-        self, per_study: float, same_direction: bool = False, unknown: float = 0
-    ) -> Floats:
-        """They keep the null groups next to the claim from emptying by chance.
-
-        Each study's go to the groups that miss it alone. Where opposite signs are null too, those
-        get more as the share of `unknown` signs grows, since few SNPs then decide their weight.
-        """
-        n_missed = (~self.support).sum(axis=1)
-        missing = ~self.support & (n_missed == 1)[:, None]
-        opposed = (n_missed == 0) & ~self.claimed(same_direction)
-        for_opposed = (_OPPOSED[0] + _OPPOSED[1] * unknown) / max(opposed.sum(), 1)
-        return np.asarray(missing @ (per_study / missing.sum(axis=0)) + opposed * for_opposed)
+        return np.asarray(self.in_all & ~(mixed & same_direction))
 
     def select(self, groups: Bools) -> "Components":
         kept = groups[self.group]
@@ -120,11 +114,12 @@ class Components:
         for part in slices(len(cells), max(_ELEMENTS // len(self.means), 16)):
             z, firsts = cells.select(part).points()
             lean = np.abs(z @ pull.T)
-            log = np.c_[z[:, upper[0]] * z[:, upper[1]], np.ones(len(z))] @ coefficients + lean
+            log = np.c_[z[:, upper[0]] * z[:, upper[1]], np.ones(len(z))] @ coefficients
+            log += lean
             top = np.maximum.reduceat(log.max(axis=1), firsts)
             null = np.logaddexp.reduceat(log[:, 0], firsts) + np.log(2)
             log -= np.repeat(top, np.diff(firsts, append=len(z)))[:, None]
-            density = _exp(log) + _exp(log - 2 * lean)
+            density = _both_ways(log, lean)
             if len(self.firsts) < len(self.means):
                 density = np.add.reduceat(density, self.firsts, axis=1)
             scaled[part] = density if len(z) == len(firsts) else np.add.reduceat(density, firsts)
@@ -142,14 +137,23 @@ class Components:
         return np.asarray(background + shape * self.means[:, None] * self.means[:, :, None])
 
 
-def _exp(log: Floats) -> Floats:
-    """Never quite 0, which also keeps clear of slow subnormal numbers."""
-    return np.exp(np.maximum(log, -600))
+def _both_ways(log: Floats, lean: Floats) -> Floats:
+    """exp(log) · (1 + exp(−2 · lean)): the normals at μ and at −μ. It overwrites `log`.
+
+    It is never quite 0, which also keeps clear of slow subnormal numbers.
+    """
+    far_side = np.minimum(lean, 20, dtype=np.float32)
+    far_side *= -2
+    np.exp(far_side, out=far_side)
+    far_side += 1
+    np.exp(np.maximum(log, -600, out=log), out=log)
+    log *= far_side
+    return log
 
 
 def _profiles(sizes: Floats, weights: Floats) -> Floats:
     """Weighted k-means on the log scale, from rows spread evenly over the range of strength."""
-    count = min(_PROFILES.get(sizes.shape[1], 3), int(weights.sum() / _SIGNALS_PER_PROFILE))
+    count = min(_PROFILES.get(sizes.shape[1], 3), math.ceil(weights.sum() / _SIGNALS_PER_PROFILE))
     if not count:
         return sizes[:0]
     logs = np.log(sizes)

@@ -5,21 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from repliscan.arrays import Bools, Floats, Ints
+from repliscan.arrays import Bools, Floats, Ints, look_up
 from repliscan.stats.loci.partition import Partition
-from repliscan.stats.signed.background import (
-    Background,
-    covariance_of_pair,
-    estimate_covariance,
-    usable,
-    with_errors,
-)
+from repliscan.stats.numerics.stepup import wary_qvalues
+from repliscan.stats.signed import guards
+from repliscan.stats.signed.background import Background, estimate_background, unless_clear
 from repliscan.stats.signed.cells import Cells
 from repliscan.stats.signed.per_locus import LocusFit, fit_loci
-from repliscan.stats.signed.per_snp import SnpFit, fit_snps
+from repliscan.stats.signed.per_snp import BinnedSnps, SnpFit, fit_snps
+from repliscan.stats.signed.prior import FEW_LOCI
 from repliscan.stats.signed.scores import Arrangement, Scores
 
-_SURELY_ENOUGH = 200_000  # SNPs, for an estimate of the background
+_HOPELESS = 0.9  # an Lfdr. Above it, a SNP is not worth looking up in its locus
+_SAME_BACKGROUND = 0.02  # a smaller difference is not worth a second fit
 
 
 @dataclass(frozen=True)
@@ -33,77 +31,145 @@ class Classes:
     claimed: Bools
 
 
+@dataclass(frozen=True)
+class SnpScores:
+    """Most SNPs have their cell's values. The candidates, `rows`, have one each."""
+
+    cell: Ints  # (SNPs,)
+    rows: Ints
+    lfdr: Floats  # of each of `rows`, and then of each cell
+    qvalue: Floats  # likewise
+    sizes: Floats  # likewise: the number of SNPs
+
+    def by_snp(self, values: Floats) -> Floats:
+        of_snps: Floats = look_up(values[len(self.rows) :], self.cell)
+        of_snps[self.rows] = values[: len(self.rows)]
+        return of_snps
+
+    def n_hits(self, alpha: float) -> int:
+        return int(self.sizes[self.qvalue <= alpha].sum())
+
+
 class SignedModel:
     def __init__(
         self,
         scores: Scores,
         same_direction: bool,
         background: Background | None = None,
-        sites: Ints | None = None,
+        places: tuple[Ints, Partition] | None = None,
     ) -> None:
-        """With no `background`, it is estimated."""
+        """With no `background`, it is estimated. `places` are the SNPs' sites, and the loci."""
         self._arrangement = Arrangement.of(scores, may_turn=not same_direction)
-        self._scores = self._arrangement.scores(scores)
-        self._same_direction, self._given, self._sites = same_direction, background, sites
+        self._given_scores, self._scores = scores, self._arrangement.scores(scores)
+        self._same_direction, self._given, self._places = same_direction, background, places
 
     @cached_property
     def background(self) -> Background:
         if self._given:
             return self._given
-        covariance, errors = self._estimate
-        given = self._arrangement.given_covariance
-        return Background(
-            given(covariance), "auto", None if errors is None else np.abs(given(errors))
+        sites = self._places[0] if self._places else None
+        arranged = estimate_background(
+            self._scores, sites, self._pair.cells if self._pair else None
         )
+        if self._places and len(self._places[1]) <= FEW_LOCI:
+            arranged = unless_clear(arranged)
+        return arranged.mapped(self._arrangement.given_covariance)
+
+    @cached_property
+    def loci(self) -> LocusFit | None:
+        if not self._places or not len(self._places[1]):
+            return None
+        return fit_loci(self._scores, *self._places, self._sigma, self._same_direction)
 
     @cached_property
     def snps(self) -> SnpFit:
-        return fit_snps(self._scores, self._pair, self._sites, self._sigma, self._same_direction)
+        binned = self._pair or BinnedSnps.outside_centre(self._scores, self._sigma)
+        return fit_snps(binned, self._sigma, self._same_direction)
 
-    def loci(self, partition: Partition) -> LocusFit:
-        assert self._sites is not None
-        return fit_loci(self._scores, self._sites, partition, self._sigma, self._same_direction)
+    @cached_property
+    def snp_scores(self) -> SnpScores:
+        binned, (obvious, two_stage) = self.snps.binned, self.obvious
+        of_cells = self.snps.lfdr(np.arange(len(binned.sizes)))
+        is_candidate = look_up(of_cells < _HOPELESS, binned.cell)
+        is_candidate[obvious] = True
+        rows = np.flatnonzero(is_candidate)
+        lfdr = np.r_[self._gated(of_cells[binned.cell[rows]], rows, self.loci), of_cells]
+        left = binned.sizes - np.bincount(binned.cell[rows], minlength=len(of_cells))
+        sizes = np.r_[np.ones(len(rows)), left]
+        qvalue = wary_qvalues(lfdr, sizes + 1e-9)
+        np.minimum.at(qvalue, np.searchsorted(rows, obvious), two_stage)
+        return SnpScores(binned.cell, rows, lfdr, qvalue, sizes)
+
+    @cached_property
+    def obvious(self) -> tuple[Ints, Floats]:
+        """The SNPs that the two-stage rule reports at some level, and that level."""
+        rows, qvalue = guards.two_stage_qvalues(
+            self._given_scores, self._places, self.background.least
+        )
+        if not self.loci:
+            return rows, qvalue
+        is_one_signal = np.r_[self.loci.distinct, 0][self.locus_of(rows)] <= 0.5
+        return rows[is_one_signal], qvalue[is_one_signal]
+
+    @property
+    def redundancy(self) -> float:
+        """How many SNPs LD makes of one shared signal: the claim's mass in a SNP's locus, over its
+        part of that."""
+        rows = self.snp_scores.rows
+        mass, locus = 1 - self.snp_scores.lfdr[: len(rows)], self.locus_of(rows)
+        mass, locus = mass[locus >= 0], locus[locus >= 0]
+        if not mass.any():
+            return 1.0
+        return round(float(np.sum(np.bincount(locus, mass) ** 2) / np.sum(mass**2)), 2)
+
+    def locus_of(self, rows: Ints) -> Ints:
+        """-1 for a SNP in none."""
+        if not self._places:
+            return np.full(len(rows), -1)
+        sites, partition = self._places
+        return partition.locate(sites[rows])
+
+    def mean_lfdr(self, rows: Ints, per_locus: bool) -> tuple[float, float]:
+        """Of some SNPs, or of their loci: at the least overlap, and at the most."""
+        least = self._arrangement.covariance(self.background.least)
+        most = self._mean_lfdr(rows, None if per_locus else self.snps, self.loci)
+        if np.abs(least - self._sigma).max() < _SAME_BACKGROUND:
+            return most, most
+        snps = None if per_locus else self.snps.under(least)
+        return min(self._mean_lfdr(rows, snps, self.loci and self.loci.under(least)), most), most
 
     def classes(self, fit: SnpFit | LocusFit) -> Classes:
         """One class for each component, and then the distinct ones as one."""
-        components, mixture = fit.components, fit.mixture
-        level = "snp" if isinstance(fit, SnpFit) else "locus"
-        group, n_groups = components.group, len(components.firsts)
+        components, level = fit.components, "snp" if isinstance(fit, SnpFit) else "locus"
+        of_groups, of_distinct = np.split(fit.counts.shares, [len(components.firsts)])
         means = self._arrangement.given_columns(components.means)
         first = means[np.arange(len(means)), (means != 0).argmax(axis=1)]
         means = means * np.where(first < 0, -1, 1)[:, None] + 0.0
-        weights, claimed = (
-            (mixture.shares[:n_groups] / components.members)[group],
-            mixture.claimed[group],
-        )
         order = np.lexsort((*components.spread.T, *means.T[::-1]))
-        shapes, weights, claimed = (
-            np.c_[means, components.spread][order],
-            weights[order],
-            claimed[order],
-        )
-        if len(mixture.shares) > n_groups:
+        shapes, group = np.c_[means, components.spread][order], components.group[order]
+        weights, claimed = (of_groups / components.members)[group], fit.claimed[group]
+        if len(of_distinct):
             shapes = np.r_[shapes, np.full_like(shapes[:1], np.nan)]
-            weights, claimed = (
-                np.r_[weights, mixture.shares[n_groups:].sum()],
-                np.r_[claimed, False],
-            )
+            weights, claimed = np.r_[weights, of_distinct.sum()], np.r_[claimed, False]
         return Classes(level, shapes[:, :-2], shapes[:, -2:], weights, claimed)
 
+    def _mean_lfdr(self, rows: Ints, snps: SnpFit | None, loci: LocusFit | None) -> float:
+        if snps:
+            cells, index = np.unique(snps.binned.cell[rows], return_inverse=True)
+            return float(self._gated(snps.lfdr(cells)[index], rows, loci).mean())
+        assert loci
+        return float(loci.lfdr[self.locus_of(rows)].mean())
+
+    def _gated(self, lfdr: Floats, rows: Ints, loci: LocusFit | None) -> Floats:
+        if not loci:
+            return lfdr
+        least = np.r_[guards.gate(loci.misses_a_study), 0]
+        return np.asarray(np.maximum(lfdr, least[self.locus_of(rows)]))
+
     @cached_property
-    def _pair(self) -> tuple[Cells, Ints] | None:
-        return Cells.of(self._scores) if self._scores.n_studies == 2 else None
+    def _pair(self) -> BinnedSnps | None:
+        return BinnedSnps(*Cells.of(self._scores)) if self._scores.n_studies == 2 else None
 
     @cached_property
     def _sigma(self) -> Floats:
-        if self._given:
-            return self._arrangement.covariance(self._given.covariance)
-        return self._estimate[0]
-
-    @cached_property
-    def _estimate(self) -> tuple[Floats, Floats | None]:
-        scores, pair = self._scores, self._pair
-        covariance = usable(covariance_of_pair(pair[0])) if pair else estimate_covariance(scores)
-        if self._sites is None or len(scores) > _SURELY_ENOUGH:
-            return covariance, None
-        return with_errors(covariance, scores, self._sites)
+        return self._arrangement.covariance(self.background.covariance)

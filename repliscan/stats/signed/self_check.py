@@ -5,23 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from repliscan.arrays import Ints
-from repliscan.stats.signed.per_snp import SnpFit
+from repliscan.stats.signed.model import SignedModel
 
 _CLEAR_FACTOR = 1.5
-_CLEAR_ERRORS = 1.0
+_CLEAR_ERRORS = 2.0
 
 
 @dataclass(frozen=True)
 class SelfCheck:
     estimated_fdr: float  # the hits' mean signed Lfdr; 0 with no hits
-    n_signed: int  # what the signed model itself reports
-    is_above_alpha: bool  # clearly
+    estimated_fdr_least: float  # the same at the least overlap that the data allow
+    limit: float  # an estimate above it is clearly above α
+
+    @property
+    def is_above_alpha(self) -> bool:
+        return self.estimated_fdr_least > self.limit
 
 
-def check_hits(fit: SnpFit, hits: Ints, alpha: float) -> SelfCheck:
-    estimate = float(fit.lfdr[fit.cell[hits]].mean()) if len(hits) else 0.0
+def check_hits(model: SignedModel, hits: Ints, alpha: float, per_locus: bool = False) -> SelfCheck:
+    least, most = model.mean_lfdr(hits, per_locus) if len(hits) else (0.0, 0.0)
     # The estimate leans high, since small effects count as null, and is as sure as the number of
     # independent signals behind it.
-    error = np.sqrt(alpha * (1 - alpha) / max(len(hits) / fit.redundancy, 1))
-    is_above = bool(estimate > _CLEAR_FACTOR * alpha + _CLEAR_ERRORS * error)
-    return SelfCheck(estimate, fit.n_hits(alpha), is_above)
+    loci = model.locus_of(hits)
+    n_signals = len(np.unique(loci[loci >= 0])) + int(np.count_nonzero(loci < 0))
+    error = (alpha * (1 - alpha) / max(n_signals, 1)) ** 0.5
+    return SelfCheck(most, least, float(_CLEAR_FACTOR * alpha + _CLEAR_ERRORS * error))

@@ -3,48 +3,67 @@
 from itertools import product
 
 import numpy as np
-from scipy.special import expit
-from scipy.stats import multivariate_normal
-
-SIZES = (2, 3, 4.5, 7, 11, 18, 30)
-MEANS = np.array(
-    [
-        mean
-        for mean in product((0, *SIZES), (0, *SIZES, *(-size for size in SIZES)))
-        if mean >= (0, 0)
-    ]
-)
+from scipy.stats import multivariate_normal, norm
 
 
-def densities(z, background):
+def means_over(*sizes):
+    pairs = product((0, *sizes), (0, *sizes, *(-size for size in sizes)))
+    return np.array([mean for mean in pairs if mean >= (0, 0)])
+
+
+SNP_MEANS = means_over(2, 3, 4.5, 7, 11, 18, 30)
+LOCUS_MEANS = means_over(2, 3, 4.5, 6.5, 9.5, 14)
+
+
+def densities(z, means, background):
     columns = []
-    for mean in MEANS:
+    for mean in means:
         normal = multivariate_normal(mean, background + np.diag((0.2 * mean) ** 2))
         columns.append((normal.pdf(z) + normal.pdf(-z)) / 2)
     return np.array(columns).T
 
 
-def em(density, pseudo_counts, steps=1500):
-    weights = np.r_[0.9, np.full(density.shape[1] - 1, 0.1 / (density.shape[1] - 1))]
+def stated_prior(means, claimed, n_units):
+    partial, opposite = np.count_nonzero(means, axis=1) == 1, means.all(axis=1) & ~claimed
+    prior = np.full(len(means), 2.0)
+    prior[partial] = 2 * n_units ** (1 / 3) / partial.sum()
+    prior[opposite] = n_units ** (1 / 3) / max(opposite.sum(), 1)
+    for k in np.flatnonzero(claimed):
+        small, large = sorted(np.abs(means[k]))
+        prior[k] = np.exp(-(np.log(large / small) ** 2) / 2) / large
+        prior[k] *= 1 if means[k, 1] > 0 else 0.25
+    prior[claimed] /= prior[claimed].sum()
+    return prior
+
+
+def left_out(likelihoods, prior, steps=1500):
+    """Each unit's posterior, from the prior and the other units."""
+    totals = np.ones(len(prior))
     for _ in range(steps):
-        mass = weights * (density.T @ (1 / (density @ weights))) + pseudo_counts
-        weights = np.maximum(mass / mass.sum(), 1e-100)
-    return weights, np.log(density @ weights).sum() + pseudo_counts @ np.log(weights)
+        totals = prior + totals * (likelihoods.T @ (1 / (likelihoods @ totals)))
+    with_itself = likelihoods * totals / (likelihoods @ totals)[:, None]
+    joint = likelihoods * (prior + with_itself.sum(axis=0) - with_itself)
+    return joint / joint.sum(axis=1, keepdims=True)
 
 
 def plain_lfdr(z, unknown, background, same_direction):
     """`unknown` marks the SNPs whose relative sign is not known."""
-    density = densities(z, background)
-    density[unknown] += densities(z[unknown] * [1, -1], background)
-    claimed = (MEANS > 0).all(axis=1) if same_direction else MEANS.all(axis=1)
-    pseudo_counts = 2.0 * (np.count_nonzero(MEANS, axis=1) == 1)
-    opposed, share_unknown = MEANS.all(axis=1) & ~claimed, unknown[np.abs(z).max(axis=1) > 2].mean()
-    pseudo_counts[opposed] = (2 + 40 * share_unknown) / 49
-    weights, objective = em(density, pseudo_counts)
-    gain = objective - em(density[:, ~claimed], pseudo_counts[~claimed])[1]
+    density = densities(z, SNP_MEANS, background)
+    density[unknown] += densities(z[unknown] * [1, -1], SNP_MEANS, background)
+    claimed = (SNP_MEANS > 0).all(axis=1) if same_direction else SNP_MEANS.all(axis=1)
+    return left_out(density, stated_prior(SNP_MEANS, claimed, len(z))) @ ~claimed
 
-    posterior = density * weights / (density @ weights)[:, None]
-    support = posterior[:, claimed].sum(axis=1) @ posterior
-    weights = np.where(claimed, weights * support / (support + 0.5), weights)
-    lfdr = density[:, ~claimed] @ weights[~claimed] / (density @ weights)
-    return lfdr + expit(1.5 - gain) * (1 - lfdr)
+
+def plain_loci(loci):
+    """Each locus is (SNPs, 2) of z below 6, from separate samples, and gets four probabilities."""
+    means, n_signals = LOCUS_MEANS, np.count_nonzero(LOCUS_MEANS, axis=1)
+    likelihoods = []
+    for z in loci:
+        ratios = (densities(z, means, np.eye(2)) / norm.pdf(z).prod(axis=1)[:, None]).mean(axis=0)
+        first, second = (ratios[(n_signals == 1) & (means[:, j] != 0)].mean() for j in (0, 1))
+        likelihoods.append([*ratios, first * second])
+    prior = np.r_[stated_prior(means, n_signals == 2, len(loci)), 0.5]
+    posterior = left_out(np.array(likelihoods), prior)
+    kinds = ("no_signal", "partial", "shared")
+    single = {kind: posterior[:, :-1] @ (n_signals == count) for count, kind in enumerate(kinds)}
+    return single | {"distinct": posterior[:, -1]}

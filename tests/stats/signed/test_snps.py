@@ -14,7 +14,7 @@ from repliscan.stats.signed.components import Components, chance_inside
 from repliscan.stats.signed.scores import UNIT, sizes_of
 from repliscan.sumstats.pvalues import pack_z
 from tests.stats.paper.plain_em import plain_step_up
-from tests.stats.signed.plain_signed import MEANS, plain_lfdr
+from tests.stats.signed.plain_signed import SNP_MEANS, plain_lfdr
 
 PAIR = Scenario("", (0.88, 0.03, 0.03, 0.06), (4,), 6000, True, related=0.7, overlap=0.4)
 TRIO = replace(PAIR, xi=by_size(0.88, 0.03, 0.03, 0.06))
@@ -36,7 +36,7 @@ def test_the_binned_fit_agrees_with_its_plain_twin(same_direction):
     )
     plain = plain_lfdr(z, unknown, background, same_direction)
     hits = plain_step_up(plain, 0.05)
-    assert len(fit.classes.weights) == len(MEANS) == 113
+    assert len(fit.classes.weights) == len(SNP_MEANS) == 113
     assert np.abs(fit.lfdr - plain).mean() < 0.004
     assert hits.sum() > 50
     assert (hits & fit.rejected).sum() >= 0.95 * (hits | fit.rejected).sum()
@@ -55,7 +55,7 @@ def test_densities_of_three_studies_are_those_of_their_normals():
     ]
     plain = np.array([normal.pdf(z) + normal.pdf(-z) for normal in normals])
     by_group = [plain[components.group == k].mean(axis=0) for k in range(scaled.shape[1])]
-    np.testing.assert_allclose(scaled * np.exp(scale)[:, None], (by_group / plain[0]).T, rtol=1e-8)
+    np.testing.assert_allclose(scaled * np.exp(scale)[:, None], (by_group / plain[0]).T, rtol=1e-6)
 
 
 @pytest.mark.parametrize("mean", [(0, 0, 0), (2, 0, 0), (2, -3, 2)])

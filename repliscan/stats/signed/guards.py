@@ -1,0 +1,98 @@
+"""All that the signed model does besides its principle. docs/signed.md says why each is needed.
+
+One more is shared with other methods: `wary_qvalues`, the step-up.
+"""
+
+import numpy as np
+import scipy
+
+from repliscan.arrays import Floats, Ints
+from repliscan.stats.loci.partition import Partition
+from repliscan.stats.signed.scores import UNIT, Scores
+
+_TRUSTED_Z = 6.0
+_TEMPER = 0.25
+_GENOME_WIDE_Z = 5.45  # p = 5 × 10⁻⁸
+_NOMINAL = 0.05
+_LEAST_LEVEL = 1e-6  # below it the model alone ranks the hits
+
+
+def two_stage_qvalues(
+    scores: Scores, places: tuple[Ints, Partition] | None, background: Floats
+) -> tuple[Ints, Floats]:
+    """Strong evidence wins, whatever the prior says: rows, and a level at which each is reported.
+
+    A study's k discoveries are its genome-wide significant leads. One passes at α if every other
+    study has its sign, and p ≤ α/k. By chance that happens with a probability of α/2k.
+    """
+    found = []
+    for study in range(scores.n_studies):
+        rows = _discoveries(scores.size[study], places)
+        p = _replication_p(scores.take(rows), study, background)
+        found.append(
+            (rows, np.full(len(rows), len(rows)), p.max(axis=0), (p > _NOMINAL).sum(axis=0))
+        )
+    rows, k, largest_p, n_failed = map(np.concatenate, zip(*found, strict=True))
+    # With two studies those chances sum to α at most. With more they can exceed it, where many
+    # discoveries miss just one study, and the level is then raised to match.
+    order = np.flatnonzero(n_failed <= 1)[np.argsort(k[n_failed <= 1], kind="stable")]
+    once = order[np.unique(rows[order], return_index=True)[1]]
+    qvalue = k * largest_p * max(np.sum(0.5 / k[once]), 1)
+    passes = (n_failed == 0) & (qvalue < 1)
+    return rows[passes], np.maximum(qvalue[passes], _LEAST_LEVEL)
+
+
+def _discoveries(size: Ints, places: tuple[Ints, Partition] | None) -> Ints:
+    """The strongest significant SNP of each locus, and those that are in no locus."""
+    rows = np.flatnonzero(size >= round(_GENOME_WIDE_Z / UNIT))
+    if not places:
+        return rows
+    sites, partition = places
+    rows = rows[np.lexsort((sites[rows], -size[rows].astype(int)))]
+    locus = partition.locate(sites[rows])
+    is_lead = locus < 0
+    is_lead[np.unique(locus, return_index=True)[1]] = True
+    return rows[is_lead]
+
+
+def _replication_p(leads: Scores, discovery: int, background: Floats) -> Floats:
+    """(other studies, leads) of two-sided p, or 1 for another sign or an unknown one.
+
+    With shared samples, the noise that carried a lead over the threshold may be in the others too.
+    """
+    z = (leads.size + 1.0) * UNIT * leads.sign * leads.sign[discovery]
+    carried = np.maximum(background[discovery], 0) / background[discovery, discovery]
+    z = (z - carried[:, None] * _GENOME_WIDE_Z) / np.sqrt(np.diag(background))[:, None]
+    return np.delete(2 * scipy.special.ndtr(-np.maximum(z, 0)), discovery, axis=0)
+
+
+def gate(misses_a_study: Floats) -> Floats:
+    """For each locus, the least Lfdr that its SNPs can have, from its chance of missing a study.
+
+    SNPs in LD would vouch for each other, so their locus must vouch for them. No SNP is surer than
+    the surest locus. Beyond that the chance is squared: one causal variant a locus overstates it.
+    """
+    return np.maximum(misses_a_study**2, misses_a_study.min())
+
+
+def tempered(scores: Scores, locus: Ints, background: Floats) -> Scores:
+    """Scale down each study's z throughout a locus where its peak is very high.
+
+    There, a few percent of z would decide which SNP is causal. Real files differ by more than that,
+    in sample size, imputation and LD, and the strongest shared loci would pass for distinct.
+    The part of z that the other studies' noise explains is not scaled, so that Σ still holds.
+    """
+    size = (scores.size + 0.5) * UNIT
+    top = np.full((len(size), locus.max(initial=0) + 1), _TRUSTED_Z)
+    for study, highest in zip(size, top, strict=True):
+        np.maximum.at(highest, locus, study)
+    factor = ((top / _TRUSTED_Z) ** (_TEMPER - 1))[:, locus]
+    bits = 2 ** np.arange(len(size))
+    kinds = bits @ (factor < 1)  # which studies are scaled
+    for kind in np.unique(kinds[kinds > 0]):
+        rows, high = np.flatnonzero(kinds == kind), (kind & bits) > 0
+        slopes = np.linalg.solve(background[np.ix_(~high, ~high)], background[np.ix_(~high, high)])
+        at, rest = np.ix_(high, rows), np.ix_(~high, rows)
+        explained = scores.sign[at] * (slopes.T @ (size[rest] * scores.sign[rest]))
+        size[at] = factor[at] * size[at] + (1 - factor[at]) * explained
+    return Scores.of_z(size.T, (scores.sign * np.where(size < 0, -1, 1)).astype(np.int8).T)

@@ -1,0 +1,99 @@
+"""The one principle of the signed model: no signal vouches for itself.
+
+A unit, which is a locus or a SNP, is scored by a stated prior and by the *other* units:
+
+    γᵢₖ ∝ Lᵢₖ · (aₖ + Σⱼ γⱼₖ over j ≠ i)
+
+Lᵢₖ is the likelihood of unit i under class k, and aₖ is the prior, as a number of units.
+With many units the data decide, and with one the prior does.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from repliscan.arrays import Floats
+from repliscan.stats.numerics.squarem import climb
+from repliscan.stats.signed.components import Components
+
+FEW_LOCI = 20  # up to here, the prior matters as much as the other loci
+
+# The prior: it is as if this many units of each kind had been seen.
+NO_SIGNAL = 2.0
+SHARED = 1.0
+DISTINCT = 0.5
+# The kinds next to the claim count this many times the cube root of the number of units, since
+# more units give more chances for a coincidence.
+PARTIAL = 2.0  # a signal that misses a study
+OPPOSITE = 1.0  # a signal in every study, where signs must agree and do not
+_UNLIKE_SIGNS = 0.25  # of a shared signal, against like ones
+
+_TOLERANCE = 0.01  # in total log-likelihood, where a difference of 0.5 is one standard error
+_MAX_ITERATIONS = 3000
+
+
+def prior_counts(components: Components, n_units: float, same_direction: bool = False) -> Floats:
+    """(groups,) of aₖ. Null kinds are spread evenly over their sizes."""
+    support, claimed = components.support, components.claimed(same_direction)
+    n_missed = (~support).sum(axis=1)
+    counts, scepticism = np.full(len(support), NO_SIGNAL), np.cbrt(n_units)
+    counts[claimed] = SHARED * _plausibility(components.means[components.firsts][claimed])
+    is_opposite = (n_missed == 0) & ~claimed
+    counts[is_opposite] = scepticism * OPPOSITE / max(is_opposite.sum(), 1)
+    # Each study can be the one that is missed. Among three or more, so can several.
+    ways = [(n_missed == 1) & ~has_signal for has_signal in support.T]
+    if support.shape[1] > 2:
+        ways.append((n_missed > 1) & components.in_some)
+    for groups in ways:
+        counts[groups] = scepticism * PARTIAL / len(ways) / groups.sum()
+    return counts
+
+
+def _plausibility(means: Floats) -> Floats:
+    """Shares of the shared classes, which favour small sizes, like sizes and like signs."""
+    largest, smallest = np.abs(means).max(axis=1), np.abs(means).min(axis=1)
+    weights = np.exp(-(np.log(largest / smallest) ** 2) / 2) / largest
+    weights[(means < 0).any(axis=1)] *= _UNLIKE_SIGNS
+    return np.asarray(weights / weights.sum())
+
+
+@dataclass(frozen=True)
+class ClassCounts:
+    prior: Floats  # (classes,): aₖ. The first class is the null
+    totals: Floats  # (classes,): aₖ + Σⱼ γⱼₖ over all units
+    iterations: int
+    converged: bool
+
+    @classmethod
+    def fit(
+        cls, likelihoods: Floats, units: Floats, prior: Floats, start: Floats | None = None
+    ) -> "ClassCounts":
+        """By EM. `likelihoods` is (rows, classes), and a row stands for a number of `units`."""
+
+        def step(shares: Floats) -> tuple[Floats, float]:
+            shares = shares / shares.sum()
+            mixed = likelihoods @ shares
+            totals = prior + shares * ((units / mixed) @ likelihoods)
+            return totals / totals.sum(), float(units @ np.log(mixed) + prior @ np.log(shares))
+
+        if start is None:
+            start = np.r_[0.9, np.full(len(prior) - 1, 0.1 / (len(prior) - 1))]
+        # With many classes the last gains are slow, and spread too thin to move an Lfdr.
+        tolerance = _TOLERANCE * max(len(prior) / 150, 1) ** 2
+        ascent = climb(step, start, tolerance, _MAX_ITERATIONS)
+        totals = step(ascent.parameters)[0] * (units.sum() + prior.sum())
+        return cls(prior, totals, ascent.iterations, ascent.converged)
+
+    def refit(self, likelihoods: Floats, units: Floats) -> "ClassCounts":
+        return self.fit(likelihoods, units, self.prior, self.shares)
+
+    @property
+    def shares(self) -> Floats:
+        return np.asarray(self.totals / self.totals.sum())
+
+    def posterior(self, likelihoods: Floats) -> Floats:
+        """(units, classes) of γ, each unit with its part of the totals taken out."""
+        itself = likelihoods * self.totals
+        itself /= itself.sum(axis=1, keepdims=True)
+        joint = likelihoods * np.maximum(self.totals - itself, self.prior)
+        return np.asarray(joint / joint.sum(axis=1, keepdims=True))
