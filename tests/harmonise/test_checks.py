@@ -49,7 +49,7 @@ def test_losses_at_the_join_are_named_and_counted():
 @pytest.mark.parametrize(
     ("code", "words", "spoil"),
     [
-        ("truncated_p_values", "looks filtered", lambda a, b: b[b.P < 0.3]),
+        ("truncated_p_values", "filtered", lambda a, b: b[b.P < 0.3]),
         (
             "same_study",
             "given twice",

@@ -83,9 +83,10 @@ def _suspects(studies: list[Study], opposed: list[tuple[int, int]]) -> list[int]
     Of equals, a column named A1 or ALT is likelier to be misread than one named effect_allele.
     """
 
-    def suspicion(j: int) -> tuple[int, bool, int]:
+    def suspicion(j: int) -> tuple[int, bool, bool, int]:
         column = studies[j].provenance.columns.get("effect_allele", "").lower()
-        return sum(j in pair for pair in opposed), not column.startswith(_PLAIN_NAMES), j
+        is_vague = not column.startswith(_PLAIN_NAMES)
+        return sum(j in pair for pair in opposed), is_vague, _can_be_turned(studies[j]), j
 
     suspects = []
     while opposed:
@@ -94,18 +95,27 @@ def _suspects(studies: list[Study], opposed: list[tuple[int, int]]) -> list[int]
     return suspects
 
 
+def _can_be_turned(study: Study) -> bool:
+    """Whether the other allele has a column to itself, which --column can name."""
+    other = study.provenance.columns.get("other_allele", "")
+    return bool(other) and " in " not in other and " or " not in other
+
+
 def _remedy(study: Study) -> str:
     source = study.provenance
     effect, other = (source.columns.get(role, "") for role in ("effect_allele", "other_allele"))
-    if not other or " in " in other or " or " in other:  # no column of its own
+    if not _can_be_turned(study):
         return f"If it is that of {study.name}, reverse the signs of the effects in its file."
     scope = "" if source.is_prepared else f"{study.name}:"
     options = " ".join(
         f"--column {shlex.quote(scope + setting)}"
         for setting in (f"effect_allele={other}", f"other_allele={effect}")
     )
-    verb = "prepare it again with" if source.is_prepared else "add"
-    return f"If the effects of {study.name} are those of {other}, {verb} {options} to turn them."
+    verb = "prepare it again" if source.is_prepared else "run"
+    return (
+        f"If the effects of {study.name} are those of its column {other}, {verb} with {options} "
+        "as the only options for its alleles."
+    )
 
 
 def count_unsigned(joined: Joined) -> None:
