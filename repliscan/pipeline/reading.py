@@ -135,7 +135,7 @@ def _check_signs(inputs: Mapping[str, Input], options: Options) -> None:
         opened = inputs[unsigned[0]]
         unread = [caution for caution in opened.cautions if caution.code == "effects_unread"]
         if unread and not opened.provenance.is_prepared:
-            raise DataError(f"{asking} needs signs, and {unread[0].message}")
+            raise DataError(f"{asking} needs signs, but {unread[0].message}")
         remedy = "Prepare it again, naming them" if opened.provenance.is_prepared else "Name them"
         raise DataError(
             f"{asking} needs an effect and an effect allele, and {unsigned[0]} lacks "

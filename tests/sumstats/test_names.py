@@ -49,6 +49,10 @@ LAYOUTS = [
     "SNP=rs7 | Ref>Alt=C>T" + TEST,
     "SNP=rs7 | A1/A2=T / C" + TEST,
     "assay.name=rs7 | alleles=C/T | effect=0.25 | stderr=0.1 | pvalue=0.0124 | dose.b.0=0.3",
+    VARIANT + "Beta_BMI=0.25 | StdErr_BMI=0.1 | P_BOLT=0.0124",
+    "SNP=rs7 | Allele1=T | Allele2=C | Beta_2=0.25 | SE_2=0.1 | P_2=0.0124",
+    "SNP=rs7 | A1=T | A2=C | Trait-increasing allele=C" + TEST,
+    "SNP=rs7 | REF=T | ALT=C | Effect allele (EA)=T" + TEST,
     # A format whose own column is absent.
     "SNP=rs7 | A1=T | A2=C | Z=-9 | BETA=0.25 | SE=0.1 | mtag_pval=0.0124",
     "MarkerName=rs7 | EA=T | NEA=C | beta_0=9 | beta=0.25 | se=0.1 | P-value_association=0.0124",
@@ -139,3 +143,10 @@ def test_a_z_is_taken_by_a_word_of_its_name_only_if_it_gives_the_p():
     z, bare = study.BETA / study.SE, study.drop(columns=["BETA", "SE"])
     assert read(bare.assign(Z_meta=z)).provenance.columns["z"] == "Z_meta"
     assert codes_of(read(bare.assign(Z_selection=z[::-1].values))) == ["effects_unread"]
+
+
+def test_an_effect_allele_of_another_analysis_is_not_preferred_to_a1(write):
+    path = write(sheet("SNP=rs7 | A1=T | A2=C | eQTL_effect_allele=C" + TEST))
+    with pytest.raises(DataError, match="eQTL_effect_allele, A1 could each"):
+        read(path)
+    assert variant_of(path, "effect_allele=A1") == EXPECTED

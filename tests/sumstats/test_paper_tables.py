@@ -97,6 +97,7 @@ def test_a_lone_effect_beside_two_columns_called_p_is_not_guessed(write):
     [
         "Chr:Pos (hg19)=chr2:1,500,000",
         "Position (GRCh37)=2:1500000",
+        "chr_pos_(b37)=2:1500000",
         "Chr.=2 | Position (bp, build 37)=1,500,000 | Gene position=9",
     ],
 )

@@ -1,4 +1,7 @@
+import json
+
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -64,3 +67,15 @@ def test_a_damaged_page_is_refused(tmp_path):
     path.write_bytes(data)
     with pytest.raises(repliscan.DataError, match="damaged Parquet"):
         load(path)
+
+
+def test_ids_stored_under_older_keys_are_keyed_again(tmp_path, write):
+    path = tmp_path / "a.parquet"
+    prepare(str(write("SNP P\nrs1_rs2 0.5\nrs3 0.5\n")), str(path), Options())
+    table = pq.read_table(path)
+    record = json.loads(table.schema.metadata[b"repliscan_study"]) | {"key_version": 2}
+    hashed = pa.array([2**63 + 5, 3], pa.uint64())
+    table = table.set_column(table.schema.get_field_index("join_key"), "join_key", hashed)
+    metadata = table.schema.metadata | {b"repliscan_study": json.dumps(record)}
+    pq.write_table(table.replace_schema_metadata(metadata), path)
+    assert load(path).key.tolist() == [1, 3]

@@ -117,3 +117,10 @@ def test_of_joined_ids_the_one_that_the_other_study_has_is_used(mark):
     study = read_all([joined, other])[0]
     assert study.key.tolist() == [1, 4, 5, 6]
     assert study.ids(np.arange(4)).to_pylist() == joined.SNP.tolist()
+
+
+def test_a_position_that_names_no_build_is_the_main_one():
+    first, second = studies_with_signals(2, 50, 5)
+    second["pos_hg38"] = second.BP + 777
+    assert read(second).pos[0] == 10_000
+    assert read_all([first.assign(BP=second.pos_hg38), second])[1].pos[0] == 10_777

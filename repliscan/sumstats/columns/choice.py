@@ -136,22 +136,11 @@ def _best_id(search: ColumnSearch, ids: list[IdColumn]) -> IdColumn:
 
 def _find_optional(search: ColumnSearch, block: ColumnBlock) -> None:
     def find(role: str, limit: float = np.inf) -> bool:
-        # The controls' frequency is nearly the population's. Any other word may change the sense.
-        allowed = {"controls", "control", "ctrl", "ctrls"} if limit == 1 else set()
-        of_block, worded = (
-            [k for k in tier if block.extra_words(k) <= allowed and not search.is_decoy(k)]
-            for tier in (block.members(role), block.loose(role))
-        )
-        named = [*search.tiers(role), [k for k in block.plain(role) if not search.is_reserved(k)]]
-        if role.startswith("n"):
-            named = [[k for k in tier if not block.is_of_another_test(k)] for tier in named]
-        worded = [k for k in worded if not search.is_reserved(k)]
-        for tier in filter(None, [of_block, *named, worded]) if role not in search.found else []:
-            if len(tier) > 1:
+        for tier in filter(None, _optional_tiers(search, block, role)):
+            if role in search.found or len(tier) > 1:
                 break
             if _holds_numbers(search, tier[0], limit):
                 search.found[role] = tier[0]
-                break
         return role in search.found
 
     if "maf" in search.found or not find("frequency", limit=1):
@@ -161,6 +150,18 @@ def _find_optional(search: ColumnSearch, block: ColumnBlock) -> None:
         if "n" not in search.format.columns and find("n_effective"):
             search.found["n"] = search.found.pop("n_effective")
     find("info")
+
+
+def _optional_tiers(search: ColumnSearch, block: ColumnBlock, role: str) -> list[list[int]]:
+    """The controls' frequency is nearly the population's. Any other word may change the sense."""
+    allowed = {"controls", "control", "ctrl", "ctrls"} if role in ("frequency", "maf") else set()
+    members = [k for k in block.members(role) if block.extra_words(k) <= allowed]
+    loose = [k for k in block.loose(role) if block.extra_words(k) <= allowed]
+    worded = ([k for k in tier if not search.is_reserved(k)] for tier in (block.plain(role), loose))
+    others = [*search.tiers(role), *worded]
+    if role not in ("frequency", "maf", "info"):  # a count is of one test's people
+        others = [[k for k in tier if not block.is_of_another_test(k)] for tier in others]
+    return [members, *others]
 
 
 def _holds_numbers(search: ColumnSearch, position: int, limit: float) -> bool:
@@ -229,31 +230,40 @@ def _require_essentials(search: ColumnSearch, has_id: bool) -> None:
 
 def _effects_unread(search: ColumnSearch, block: ColumnBlock, place: str | None) -> list[Caution]:
     """Where the table seems to hold directions of effect, and we cannot tell how."""
-    have, alleles = search.found.keys(), allele_columns(search)
-    has_side = place or "effect_allele" in have
-    if not have & {*EFFECT_ROLES, "score", "vcf_sample"}:
-        roles = {k: role for k in search.unclaimed() if (role := _effect_role(search, block, k))}
-        if not roles or not (has_side or alleles or "alleles" in have):
-            return []
-        first = min(roles, key=lambda k: search.meanings[k].statistic not in EFFECT_ROLES)
-        problem = f"no column is known as its effect. {listed([search.names[k] for k in roles])}"
-        remedy = f"could be. Name one, as in {search.option(roles[first], first)}"
-    elif "alleles" in have and not has_side:
-        name = search.names[search.found["alleles"]]
-        problem = f"the effect allele could be the first or the second in {name}."
-        first_option, second_option = (
-            search.request.column("effect_allele", at) for at in ("FIRST", "SECOND")
-        )
-        remedy = f"Say which, with {first_option} or {second_option}"
-    elif alleles and not has_side:
-        problem = (
-            f"no column is known as its effect allele. {listed([search.names[k] for k in alleles])}"
-        )
-        remedy = f"could be. Name one, as in {search.option('effect_allele', alleles[0])}"
+    has_side = bool(place) or "effect_allele" in search.found
+    if search.found.keys().isdisjoint({*EFFECT_ROLES, "score", "vcf_sample"}):
+        has_alleles = has_side or "alleles" in search.found or allele_columns(search)
+        doubt = _doubt_of_effect(search, block) if has_alleles else None
     else:
-        return []
-    message = f"{search.header.label} gives no directions of effect, as {problem} {remedy}."
-    return [Caution("effects_unread", message)]
+        doubt = None if has_side else _doubt_of_allele(search)
+    message = f"{search.header.label} is read without directions of effect. {doubt}."
+    return [Caution("effects_unread", message)] if doubt else []
+
+
+def _doubt_of_effect(search: ColumnSearch, block: ColumnBlock) -> str | None:
+    roles = {k: role for k in search.unclaimed() if (role := _effect_role(search, block, k))}
+    if not roles:
+        return None
+    likeliest = min(roles, key=lambda k: search.meanings[k].statistic is None)
+    return (
+        f"Its effect could be in {listed([search.names[k] for k in roles])}. "
+        f"Name the right column, as in {search.option(roles[likeliest], likeliest)}"
+    )
+
+
+def _doubt_of_allele(search: ColumnSearch) -> str | None:
+    if "alleles" in search.found:
+        first, second = (search.request.column("effect_allele", at) for at in ("FIRST", "SECOND"))
+        return (
+            "Its effect allele could be the first or the second in "
+            f"{search.names[search.found['alleles']]}. Say which, with {first} or {second}"
+        )
+    if not (alleles := allele_columns(search)):
+        return None
+    return (
+        f"Its effect allele could be in {listed([search.names[k] for k in alleles])}. "
+        f"Name the right column, as in {search.option('effect_allele', alleles[0])}"
+    )
 
 
 def _effect_role(search: ColumnSearch, block: ColumnBlock, position: int) -> str | None:

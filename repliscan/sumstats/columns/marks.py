@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from repliscan.sumstats.columns.blocks import ColumnBlock, is_apart
+from repliscan.sumstats.columns.formats import VCF
 from repliscan.sumstats.columns.search import ColumnSearch
 from repliscan.sumstats.columns.statistics import sample_p
 from repliscan.tabular.numbers import is_missing, is_number
@@ -45,7 +46,7 @@ def _is_of_quality(search: ColumnSearch, block: ColumnBlock, position: int, kind
     if meaning.qualifier & extra or (is_apart(meaning.qualifier) and "remark" not in meaning.roles):
         return False
     if kind == "filter":  # not a label that every row has
-        return not failed.all() or search.format.name != "table"
+        return not failed.all() or search.format is VCF or "ERR" in search.names[position]
     cells = {cell.lower() for cell in search.cells(position)}
     if kind != "remark" and any(is_number(cell) for cell in cells - _YES - _NO):
         return False

@@ -21,8 +21,8 @@ _MORE_TERMS = {
     "se": "stderrs sterr errorstandard",
     "z": "zscores",
     "frequency": "raf aaf eafreq frequencies allelefreq allelefrequency",
-    "lower": "lower l95 95l lci lcl cil lb",
-    "upper": "upper u95 95u uci ucl ciu ub",
+    "lower": "lower l95 95l lci lcl cil cilow cilower lb",
+    "upper": "upper u95 95u uci ucl ciu ciup ciupper cihigh ub",
     "interval": "ci confidenceinterval",
     "failed": "fail failed failure lowconfidence lowconf lowquality",
     "passed": "pass passed passes converge converged",
@@ -31,10 +31,10 @@ _MORE_TERMS = {
     "id": "var assay",
     "chrom": "scaffold",
     "pos": "location coordinate coordinates locus",
-    "effect_allele": "coded tested assessed counted eff effective inc increasing",
-    "other_allele": "other noneffect noncoded nontested nonrisk baseline decreasing",
-    "usual_effect_allele": "risk ra alternate alternative",
-    "usual_other_allele": "a2 a0 allele2 allele0 al2 ref reference",
+    "effect_allele": "coded tested assessed counted eff effective",
+    "other_allele": "other noneffect noncoded nontested nonrisk baseline",
+    "usual_effect_allele": "risk ra inc increasing alternate alternative",
+    "usual_other_allele": "a2 a0 allele2 allele0 al2 ref reference decreasing",
 }
 _TERMS = {term: role for role, tiers in SYNONYMS.items() for tier in tiers for term in tier}
 _TERMS |= {term: "usual_effect_allele" for tier in SYNONYMS["effect_allele"][1:] for term in tier}

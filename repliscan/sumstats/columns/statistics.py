@@ -81,7 +81,8 @@ def _find_effects(search: ColumnSearch, block: ColumnBlock) -> None:
     if not any(search.cells(search.found[role]) for role in search.found.keys() & EFFECT_ROLES):
         for role in wanted:
             loose = [k for k in block.loose(role) if _may_be_effect(search, block, k)]
-            search.find(role, [loose] if len(loose) == 1 else [])
+            proved = [k for k in _named_as(search, block, role) if _gives_p(search, block, k)]
+            search.find(role, [tier for tier in (loose, proved) if len(tier) == 1])
     # Standard layouts carry all of beta, odds ratio and z, and fill only one.
     effects = [role for role in EFFECT_ROLES if role in search.found]
     filled = [role for role in effects if role in given or search.cells(search.found[role])]
@@ -113,13 +114,24 @@ def _may_be_effect(search: ColumnSearch, block: ColumnBlock, position: int) -> b
         return False
     if not block.extra_words(position) or (block.qualifier and not meaning.is_faint):
         return True
-    values = search.numbers(position)
-    if meaning.statistic == "z":
-        return _misfit(values, sample_p(search)) < _AGREEMENT
-    if not meaning.is_faint or (values < 0).any():
-        return True
-    errors = [k for k, other in enumerate(search.meanings) if other.statistic == "se"]
-    return any(_give_p(search, values, k) for k in errors)
+    is_telling = not meaning.is_faint or (search.numbers(position) < 0).any()
+    return bool(is_telling and meaning.statistic != "z") or _gives_p(search, block, position)
+
+
+def _named_as(search: ColumnSearch, block: ColumnBlock, role: str) -> list[int]:
+    """Whatever else their names say, unless it ties them to another p-value."""
+    named = [k for k in search.unclaimed() if search.meanings[k].statistic == role]
+    return [k for k in named if not block.is_of_another_test(k) and not search.meanings[k].is_mixed]
+
+
+def _gives_p(search: ColumnSearch, block: ColumnBlock, effect: int, se: int | None = None) -> bool:
+    """An effect does, with that SE or any. A z does by itself."""
+    values, role = search.numbers(effect), search.meanings[effect].statistic
+    errors = _named_as(search, block, "se") if se is None else [se]
+    with np.errstate(all="ignore"):
+        values = np.log(values) if role == "odds_ratio" else values
+        scores = [values] if role == "z" else [values / search.numbers(k) for k in errors]
+    return any(_misfit(z, sample_p(search)) < _AGREEMENT for z in scores)
 
 
 def _find_se(search: ColumnSearch, block: ColumnBlock) -> None:
@@ -130,7 +142,11 @@ def _find_se(search: ColumnSearch, block: ColumnBlock) -> None:
         found["estimate"] = effect
         if found.get("se") == effect:
             del found["se"]
-    loose = [k for k in block.loose("se") if _is_se_of(search, k, effect)]
+    loose = (
+        []
+        if effect is None
+        else [k for k in _named_as(search, block, "se") if _is_se_of(search, block, k, effect)]
+    )
     tiers = [*_tiers(search, block, "se"), loose[:1]]
     search.find("se", [[k for k in tier if not search.has_brackets(k)] for tier in tiers])
     if (
@@ -154,22 +170,13 @@ def _find_interval(search: ColumnSearch, block: ColumnBlock) -> None:
         search.found["interval"] = both[0]
 
 
-def _is_se_of(search: ColumnSearch, position: int, effect: int | None) -> bool:
+def _is_se_of(search: ColumnSearch, block: ColumnBlock, position: int, effect: int) -> bool:
     """By a qualifier that they share, or because together they give the p-value."""
     meaning = search.meanings[position]
-    if effect is None or "odds_ratio" in meaning.roles:  # OR_SE may not be on the log scale
+    if "odds_ratio" in meaning.roles:  # OR_SE may not be on the log scale
         return False
-    values = search.numbers(effect)
-    if "beta" not in search.found:
-        values = np.log(np.where(values > 0, values, np.nan))
-    return meaning.qualifier == search.meanings[effect].qualifier or _give_p(
-        search, values, position
-    )
-
-
-def _give_p(search: ColumnSearch, beta: Floats, se_position: int) -> bool:
-    with np.errstate(all="ignore"):
-        return _misfit(beta / search.numbers(se_position), sample_p(search)) < _AGREEMENT
+    is_namesake = meaning.qualifier and meaning.qualifier == search.meanings[effect].qualifier
+    return bool(is_namesake) or _gives_p(search, block, effect, position)
 
 
 def sample_p(search: ColumnSearch) -> Floats:

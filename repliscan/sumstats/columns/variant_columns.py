@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from repliscan.genome.builds import build_named_in
 from repliscan.sumstats.columns import synonyms
 from repliscan.sumstats.columns.blocks import ColumnBlock, is_apart
 from repliscan.sumstats.columns.id_columns import IdColumn
 from repliscan.sumstats.columns.meanings import allele_sides, words_of
+from repliscan.sumstats.columns.request import EFFECT_ROLES
 from repliscan.sumstats.columns.search import ColumnSearch
 from repliscan.tabular.layout import fold
 
@@ -40,34 +42,33 @@ def find_placements(search: ColumnSearch) -> list[Placement]:
 
 def _position_columns(search: ColumnSearch) -> list[int]:
     """The best for each build."""
-    search.find("locus")
-    if "locus" in search.found:
-        return [search.found.pop("locus")]
-    worded = _worded(search, "pos")
-    numbered = [k for k in worded if not _other_words(search, k) and search.holds(k, "number")]
-    sites = [k for k in search.unclaimed() if search.holds(k, "site")]
-    # A lone column of chr:pos IDs is read once, as IDs.
-    spelled = [k for k in sites if k in worded or _is_grouped(search, k)]
-    spelled = [k for k in spelled if _is_grouped(search, k) or not synonyms.is_id(search.names[k])]
-    labelled = [k for k in sites if _build_of(search, k)]
-    tiers = [*search.tiers("pos"), numbered, spelled]
-    builds = {_build_of(search, k) for tier in (*tiers, labelled) for k in tier}
-    if len(builds - {None}) > 1:
-        tiers.append(labelled)
     best: dict[str | None, list[int]] = {}
-    for tier in filter(None, tiers):
+    for rank, tier in enumerate(filter(None, _position_tiers(search))):
         for build in {_build_of(search, k) for k in tier} - best.keys():
-            if build or not best:
+            if build or rank == 0:
                 best[build] = [k for k in tier if _build_of(search, k) == build]
     for rivals in best.values():
-        if len(rivals) > 1 and rivals[0] not in sites:
+        if len(rivals) > 1 and not search.holds(rivals[0], "site"):
             raise search.ambiguity("pos", rivals)
     return sorted(rivals[0] for rivals in best.values())
 
 
+def _position_tiers(search: ColumnSearch) -> list[list[int]]:
+    """Columns of numbers, then of chr:pos. Such IDs count only where they offer several builds."""
+    worded = _worded(search, "pos")
+    numbered = [k for k in worded if not _other_words(search, k) and search.holds(k, "number")]
+    sites = [k for k in search.unclaimed() if search.holds(k, "site")]
+    spelled = [k for k in sites if k in worded and not synonyms.is_id(search.names[k])]
+    grouped = [k for k in sites if _is_grouped(search, k)]
+    tiers = [*search.format_tiers("locus"), *search.tiers("pos"), numbered, spelled, grouped]
+    labelled = [k for k in sites if _build_of(search, k)]
+    builds = {_build_of(search, k) for tier in (*tiers, labelled) for k in tier} - {None}
+    return [*tiers, labelled] if len(builds) > 1 else tiers
+
+
 def _placement(search: ColumnSearch, position: int) -> Placement | None:
     build = _build_of(search, position)
-    if search.holds(position, "site") or search.names[position] == "locus":
+    if search.holds(position, "site") or [position] in search.format_tiers("locus"):
         return Placement(build, {"locus": position})
     if "chrom" in search.request.columns:
         return Placement(build, {"chrom": search.found["chrom"], "pos": position})
@@ -169,27 +170,28 @@ def _allele_tiers(search: ColumnSearch, block: ColumnBlock, side: str) -> list[l
     """A name that says which side the allele is on beats a convention such as A1."""
     role, columns = f"{side}_allele", allele_columns(search)
     sides = {k: set(allele_sides(search.names[k])) for k in columns}
-    stated = [k for k in columns if sides[k] & {"effect", "other"} == {side}]
-    usual = [k for k in columns if sides[k] == {"usual_effect"} and side == "effect"]
-    named = [[k for k in tier if not search.holds(k, "pair")] for tier in search.tiers(role)]
-    if role in search.format.columns:  # it may know better than the conventions
+    stated = [k for k in columns if (sides[k] & {"effect", "other"}) == {side}]
+    if role in search.format.columns:  # it knows better than the conventions
         return [*search.format_tiers(role), stated]
+    named = [[k for k in tier if not search.holds(k, "pair")] for tier in search.tiers(role)]
     explicit = [k for tier in named[:1] for k in tier if k in stated]
-    of_effect = _named_by_effect(search, columns) if side == "effect" else []
-    tiers = [explicit, stated, of_effect, *named, usual]
+    if side == "other":
+        return [[k for k in stated if block.has(k)], *named, stated[:1]]
+    usual = [k for k in columns if sides[k] == {"usual_effect"}]
     of_block = [k for k in stated + usual if block.has(k)]
-    return [
-        of_block,
-        *([k for k in tier if not block.is_of_another_test(k)] or tier for tier in tiers),
-    ]
+    if named and stated and all(search.meanings[k].qualifier - {"ea"} for k in stated):
+        stated += named[0]  # eQTL_effect_allele may be of another analysis
+    tiers = [explicit, stated, _named_by_effect(search, columns), *named, usual]
+    return [of_block, *([k for k in t if not block.is_of_another_test(k)] or t for t in tiers)]
 
 
 def _named_by_effect(search: ColumnSearch, columns: list[int]) -> list[int]:
-    """As Beta_A2 names A2, and OR (minor allele) names Minor_allele."""
-    effects = [search.found[role] for role in ("beta", "odds_ratio", "z") if role in search.found]
-    said = {word for k in effects for word in words_of(search.names[k])} - {"effect"}
-    words = {k: set(words_of(search.names[k])) - {"allele"} for k in columns}
-    return [k for k in columns if words[k] and words[k] <= said]
+    """As Beta_A2 names A2, and OR (minor) names Minor_allele. Beta_2 does not name Allele2."""
+    effects = [search.found[role] for role in EFFECT_ROLES if role in search.found]
+    words = [word for k in effects for word in words_of(search.names[k])]
+    said = {*words, *map("".join, pairwise(words))}
+    said |= {f"{word}allele" for word in words if word in ("minor", "major", "ref", "alt")}
+    return [k for k in columns if len(search.names[k]) > 1 and fold(search.names[k]) in said]
 
 
 def _place_in_name(name: str) -> str | None:

@@ -19,7 +19,7 @@ from repliscan.genome.sites import chromosome_of, linear, position_of
 from repliscan.sumstats.study import Study
 from repliscan.tabular.spans import is_true
 
-_NEWEST_FIRST = (None, GRCH38, GRCH37, NCBI36)  # a column that names no build is the main one
+_NEWEST_FIRST = (GRCH38, GRCH37, NCBI36)
 _SITES_COMPARED = 100_000
 _DECISIVE = 5  # times as many sites met as on any other build, where some meet by chance
 
@@ -107,10 +107,11 @@ def _of_build(
         return None
     known = set(builds.values()) - {None}
     fitting = [k for k, coordinates in enumerate(offer) if coordinates.build in known]
-    if known and not fitting:
-        fitting = [k for k, coordinates in enumerate(offer) if coordinates.build is None] or [0]
+    fitting = fitting or [k for k, coordinates in enumerate(offer) if coordinates.build is None]
     if len(fitting) == 1:
         return fitting[0]
+    if known and not fitting:
+        return None  # none meets them, which the checks of builds will say
     names = " and ".join(coordinates.columns["pos"] for coordinates in offer)
     raise DataError(
         f"{study.provenance.path} has positions in {names}, and which would meet "
@@ -121,6 +122,8 @@ def _of_build(
 def _commonest(offer: Sequence[Coordinates], offers: Sequence[Sequence[Coordinates]]) -> int:
     everyones = [coordinates.build for other in offers for coordinates in other]
     builds = [coordinates.build for coordinates in offer]
+    if None in builds:  # a column that names no build is the main one
+        return builds.index(None)
     return builds.index(max((b for b in _NEWEST_FIRST if b in builds), key=everyones.count))
 
 

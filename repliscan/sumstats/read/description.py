@@ -75,9 +75,6 @@ def describe(table: Table, reading: Reading, request: Request, sidecar: Sidecar)
         dialect.append("decimal comma")
     if sidecar.zero_based:
         dialect.append("0-based")
-    ids = [row[column.position] for column in reading.ids for row in header.rows[:1]]
-    in_ids = next((cell for cell in ids if cell[-4:-2] == "_b"), "")  # as GTEx writes them
-    of_sites = reading.builds[0] if reading.builds else build_named_in(in_ids)
     frequency, allele = columns.get("frequency"), columns.get("effect_allele")
     return Provenance(
         header.label,
@@ -88,11 +85,21 @@ def describe(table: Table, reading: Reading, request: Request, sidecar: Sidecar)
         effect_is_z="z" in columns and not columns.keys() & {"beta", "odds_ratio"},
         effect_is_log_ratio="odds_ratio" in columns
         or synonyms.is_log_ratio(columns.get("beta", "")),
-        build=sidecar.build or vcf_build(table.preamble) or of_sites,
+        build=sidecar.build or vcf_build(table.preamble) or _build_of_sites(header, reading),
         frequency_is_minor=not (frequency and allele and synonyms.may_be_of(frequency, allele)),
         id_is_named="id" in request.columns,
         third_extra=reading.format.third_extra,
     )
+
+
+def _build_of_sites(header: Header, reading: Reading) -> str | None:
+    """As their column names it, or the IDs that spell them, which GTEx ends with _b38."""
+    if reading.builds:
+        return reading.builds[0]
+    cells = [row[column.position] for column in reading.ids for row in header.rows[:1]]
+    mentions = [cell for cell in cells if cell[-4:-2] == "_b"]
+    mentions += [header.names[column.position] for column in reading.ids if column.style == "site"]
+    return build_named_in(mentions[0]) if mentions else None
 
 
 def coordinates_of(header: Header, reading: Reading, request: Request) -> list[Coordinates]:
