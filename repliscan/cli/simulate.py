@@ -62,8 +62,8 @@ def calibrate(
             "--suite",
             metavar="NAME",
             help="Settings to run; repeatable: independent, dependent, three-study, headline, "
-            "stress, one-size, many-studies, overlap, loci, hard-loci, ancestries, follow-up, "
-            "follow-up-ld.  "
+            "stress, one-size, many-studies, overlap, loci, hard-loci, few-signals, few-loci, "
+            "giants, ancestries, follow-up, follow-up-ld.  "
             "[default: the first three, the paper's; with a panel, loci]",
             rich_help_panel=QUESTION,
         ),
@@ -74,8 +74,8 @@ def calibrate(
             "--method",
             metavar="NAME",
             help="Repeatable: oracle, any method of run, or storey, unsmoothed, unconstrained, "
-            "sign-filter; for loci also locus, locus-panel, region; for follow-up the verdicts "
-            "replicated and absent.  [default: oracle and the "
+            "sign-filter; for loci also locus, locus-panel, region, signed-snps; for follow-up "
+            "the verdicts replicated and absent.  [default: oracle and the "
             "methods of run; for loci, locus, two-stage, conjfdr, region and pairwise]",
             rich_help_panel=QUESTION,
         ),

@@ -21,6 +21,7 @@ STYLES = {
     "pairwise": (chart.VERMILION, ""),
     "joint": (chart.BLUE, ""),
     "signed": (chart.INK, DASHED),
+    "signed-snps": (chart.INK, DASHED),
     "locus": (chart.BLUE, ""),
     "locus-panel": (chart.BLUE, DOTTED),
     "region": (chart.GREEN, ""),

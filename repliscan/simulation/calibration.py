@@ -102,6 +102,7 @@ def _run_all(trials: list[AnyTrial], processes: int) -> Iterator[Floats]:
 def _records(plan: AnyTrial, outcomes: Floats) -> Iterator[dict[str, Any]]:
     scenario = plan.scenario
     for i, method in enumerate(plan.methods):
+        is_by_locus = isinstance(scenario, CausalScenario) and method != "signed-snps"
         for k, alpha in enumerate(plan.levels):
             known: dict[str, Floats] = dict.fromkeys(MEASURES, np.zeros(0))
             known |= {
@@ -120,7 +121,7 @@ def _records(plan: AnyTrial, outcomes: Floats) -> Iterator[dict[str, Any]]:
                 **_mean_and_error("fdr", known["fdr"]),
                 **_mean_and_error("power", known["power"]),
                 "any_hit": float(known["any_hit"].mean()),
-                "unit": "locus" if isinstance(scenario, CausalScenario) else "snp",
+                "unit": "locus" if is_by_locus else "snp",
                 **_mean_and_error("true_hits", known["true_hits"]),
                 **_mean_and_error("estimated_fdr", known["estimated_fdr"]),
                 **_mean_and_error("false_alarms", known["false_alarms"]),

@@ -31,7 +31,8 @@ SNPS_PER_STATE = 50  # ξ gives the state of each run of this many SNPs, as in t
 GENOME = 950_000  # SNPs
 _TAGGING = 0.3
 _CLUMPING = 0.1
-_GIANT_Z = 50, 200
+_GIANT_Z, _LONE_GIANT_Z = (50, 200), (10, 40)
+_ASSOCIATED_Z = 0.5  # a SNP's true mean
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class CausalScenario:
     two_ancestries: bool = False  # even with the built-in LD
     wrong_panel: bool = False  # the analysis gets the last panel, and the studies have the first
     giants: int = 0  # further causal variants with |z| of 50 to 200, in any state
+    lone_giants: int = 0  # and with |z| of 10 to 40, in one study
     hides_causal: bool = False
     opposite: float = 0.0  # the share of causal variants whose last study has the other sign
     same_direction: bool = False
@@ -84,6 +86,8 @@ class CausalScenario:
         sizes[rng.random(len(sizes)) < self.opposite, -1] *= -1
         giants = state_bits(n)[1 + np.arange(self.giants) % (2**n - 1)]
         sizes = np.r_[sizes * states, giants * rng.uniform(*_GIANT_Z, (self.giants, 1))]
+        lone = np.eye(n)[np.arange(self.lone_giants) % n]
+        sizes = np.r_[sizes, lone * rng.uniform(*_LONE_GIANT_Z, (self.lone_giants, 1))]
         effects = np.zeros((genome.m, n))
         effects[rng.choice(genome.m, len(sizes), replace=False)] = sizes
         noise = correlated_normals(genome.m, n, self.overlap, rng)
@@ -119,7 +123,15 @@ class CausalScenario:
             false = len(leads) - len(true_leads)
             return Tally(len(leads), false, self._clumped(true_leads), replicable)
 
-        return Sample(evidence, judge)
+        def judge_snps(reported: Ints) -> Tally:
+            means = self.true_z(draw.effects)[rows]
+            is_true = np.abs(means).min(axis=1) > _ASSOCIATED_Z
+            if self.same_direction:
+                is_true &= np.abs(np.sign(means).sum(axis=1)) == self.n
+            true = int(is_true[reported].sum())
+            return Tally(len(reported), len(reported) - true, true, int(is_true.sum()))
+
+        return Sample(evidence, judge, judge_snps=judge_snps)
 
     @property
     def _panel_of(self) -> list[int]:

@@ -56,6 +56,7 @@ class Sample:
     evidence: Evidence
     judge: Callable[[Ints], Tally]  # takes the reported rows, strongest first
     oracle_lfdr: Callable[[], Floats] | None = None
+    judge_snps: Callable[[Ints], Tally] | None = None  # under LD, where `judge` counts loci
 
 
 def two_sided_p(z: Floats) -> Floats:

@@ -119,7 +119,7 @@ _OVERLAP = [
 
 
 def _causal(
-    name: str, counts: tuple[int, ...], strength: tuple[float, ...], r: float, **more: Any
+    name: str, counts: tuple[float, ...], strength: tuple[float, ...], r: float, **more: Any
 ) -> CausalScenario:
     """`counts` are the causal variants of each state but the null, in a genome of 950,000 SNPs."""
     shares = [count * SNPS_PER_STATE / GENOME for count in counts]
@@ -147,6 +147,26 @@ _HARD_LOCI = [
     replace(_MODERATE, name="nine giant signals", giants=9),
     replace(_MODERATE, name="a third opposite", opposite=1 / 3, same_direction=True),
     _causal("five studies, overlap", (*[25] * 30, 400), (14,), 0.8, overlap=0.2),
+]
+
+
+def _in_short_genome(name: str, m: int, counts: tuple[float, ...], **more: Any) -> CausalScenario:
+    return _causal(name, tuple(count * GENOME / m for count in counts), (25,), 0.8, m=m, **more)
+
+
+_FEW_SIGNALS = [
+    _causal(f"{shared} shared signals", (10, 10, shared), (25,), 0.8) for shared in (1, 3, 10)
+]
+_FEW_LOCI = [
+    _in_short_genome("one locus", 200, (0.3, 0.3, 0.4)),
+    _in_short_genome("5 loci", 1300, (1, 1, 1)),
+    _in_short_genome("20 loci", 5000, (4, 4, 4)),
+    _in_short_genome("20 loci, none shared", 5000, (4, 4, 0)),
+    _in_short_genome("20 loci, three studies", 5000, (1, 1, 1, 1, 1, 1, 4)),
+]
+_GIANTS = [
+    _in_short_genome(f"lone giants, null r {r:g}", 190_000, (60, 60, 60), lone_giants=40, overlap=r)
+    for r in (-0.8, 0, 0.8)
 ]
 _ANCESTRIES = [
     replace(_MODERATE, name="moderate, two ancestries", two_ancestries=True),
@@ -191,6 +211,9 @@ SUITES: dict[str, Sequence[Setting]] = {
     "overlap": _OVERLAP,
     "loci": _LOCI,
     "hard-loci": _HARD_LOCI,
+    "few-signals": _FEW_SIGNALS,
+    "few-loci": _FEW_LOCI,
+    "giants": _GIANTS,
     "ancestries": _ANCESTRIES,
     "follow-up": _FOLLOW_UP,
     "follow-up-ld": _FOLLOW_UP_IN_LD,
@@ -240,10 +263,7 @@ def choose_scenarios(suites: Sequence[str], recipe: Recipe) -> list[Setting]:
         suites = ["loci"] if panels else PAPER_SUITES
     chosen += dict.fromkeys(scenario for name in suites for scenario in SUITES[name])
     if panels and not any(map(_is_in_ld, chosen)):
-        raise UsageError(
-            "--ld-reference is for the suites loci, hard-loci, ancestries and follow-up-ld. "
-            "Add one."
-        )
+        raise UsageError("--ld-reference is for the suites with LD, such as loci. Add one.")
     if len(panels) == 1 and "ancestries" in suites:
         raise UsageError("The suite ancestries needs two panels. Give --ld-reference twice.")
     return [_adapted(scenario, recipe.snps, panels) for scenario in chosen]

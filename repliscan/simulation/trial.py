@@ -29,8 +29,9 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "locus": {"level": "locus"},
     "locus-panel": {"level": "locus"},
     "region": {"level": "region"},
+    "signed-snps": {"method": "signed"},  # under LD, counted by SNP
 }
-NEED_LD = ("locus", "locus-panel", "region")
+NEED_LD = ("locus", "locus-panel", "region", "signed-snps")
 _USE_PANEL = ("locus-panel", "conjfdr", "two-stage")
 MEASURES = ("fdr", "power", "true_hits", "any_hit", "estimated_fdr", "false_alarms")
 
@@ -57,11 +58,12 @@ class Trial:
         evidence = sample.evidence if method in _USE_PANEL else plain
         outcomes, ranked = np.full((len(self.levels), len(MEASURES)), np.nan), None
         is_checked = method == "pairwise" and "signed" in self.methods and not plain.genome
+        judge = sample.judge_snps if method == "signed-snps" and sample.judge_snps else sample.judge
         for cell, alpha in zip(outcomes, self.levels, strict=True):
             if ranked is None or method == "radjust":  # whose selection depends on alpha
                 ranked = self._ranked(method, sample, evidence, alpha)
             hits = ranked[0][ranked[1] <= alpha]
-            verdict = sample.judge(hits)
+            verdict = judge(hits)
             fdp = verdict.false / max(verdict.reported, 1)
             power = verdict.true_hits / verdict.replicable if verdict.replicable else np.nan
             cell[:4] = fdp, power, verdict.true_hits, verdict.reported > 0
