@@ -35,11 +35,15 @@ from repliscan.stats.loci.linkage import Dosages, Linkage
 from repliscan.stats.loci.partition import windows
 from repliscan.stats.signed.background import Background, checked_covariance
 from repliscan.stats.signed.ldsc import regress
-from repliscan.stats.signed.reach import ld_reach, window_for
+from repliscan.stats.signed.prior import FEW_LOCI
+from repliscan.stats.signed.reach import USUAL_WINDOW, ld_reach, window_for
 from repliscan.stats.signed.scores import Scores, sizes_of
 from repliscan.threads import map_threads
 
 _LEAST_LD_SCORES = 2000  # ten for each block of the jackknife
+_LEAST_SCORES_FROM_PANEL = 10_000  # more, since nobody asked for them
+_LEAST_SPREAD_OF_SCORES = 1.0  # an SD; below it the panel has next to no LD
+_INFLATED = 1.1  # a null variance
 _MANY_OUTSIDE = 0.05
 
 T = TypeVar("T")
@@ -95,12 +99,14 @@ class References:
         panels = [(panel.variants(joined.lexicon), served) for panel, served in self._panels]
         genome, of_panel = self._genome(joined, scores, panels)
         evidence = Evidence(p, scores, options.same_direction, genome, background)
+        if _needs_scores_from_panel(evidence):
+            evidence, of_background = _with_scores_from_panel(joined, evidence, panels[0][0])
         outside, of_regions = _outside_regions(evidence, self._regions, options.level)
         return Referenced(
             evidence,
             outside,
             {name: listed for listed, served in panels for name in served},
-            of_background.side_files + of_panel.side_files + of_regions.side_files,
+            of_panel.side_files + of_background.side_files + of_regions.side_files,
             of_panel.cautions + of_regions.cautions,
         )
 
@@ -255,6 +261,37 @@ def _regressed(joined: Joined, scores: Scores, sets: Serving[LdScores]) -> tuple
     used = scores.take(variants)
     _require_regression(used, ld_scores, " with ".join(listed.path for listed, _ in sets))
     return regress(used, ld_scores, _relative_n(joined, variants)), _Use(side_files)
+
+
+def _needs_scores_from_panel(evidence: Evidence) -> bool:
+    """Where the estimated background may be polygenic signal, and one panel's scores can tell."""
+    genome = evidence.genome
+    if evidence.background or not (genome and genome.linkage and evidence.suits_signed):
+        return False
+    usable = genome.linkage.present & evidence.scores.sign.all(axis=0)
+    return bool(
+        len(genome.linkage.panels) == 1
+        and np.count_nonzero(usable) >= _LEAST_SCORES_FROM_PANEL
+        and (genome.ld_reach or 0) <= USUAL_WINDOW
+        and len(evidence.partition) > FEW_LOCI
+        and np.diag(evidence.signed.background.covariance).max() >= _INFLATED
+    )
+
+
+def _with_scores_from_panel(
+    joined: Joined, evidence: Evidence, listed: PanelVariants
+) -> tuple[Evidence, _Use]:
+    assert evidence.genome
+    assert evidence.genome.linkage
+    variants, ld_scores = evidence.genome.linkage.ld_scores()
+    in_all = (joined.rows[:, variants] != ABSENT).all(axis=0)
+    variants, ld_scores = variants[in_all], ld_scores[in_all]
+    if np.std(np.maximum(ld_scores, 1)) < _LEAST_SPREAD_OF_SCORES:
+        return evidence, _Use()
+    background = regress(evidence.scores.take(variants), ld_scores, _relative_n(joined, variants))
+    panel, read_as = listed.panel, "LD scores, computed from its genotypes"
+    described = SideFile("--ld-reference", panel.path, read_as, panel.n_snps, len(variants))
+    return replace(evidence, background=background), _Use([described])
 
 
 def _require_regression(used: Scores, ld_scores: Floats, path: str) -> None:

@@ -211,3 +211,16 @@ def test_long_ld_widens_the_default_window_and_not_one_that_is_asked_for(public_
     assert (widened.summary["window_kb"], asked.summary["window_kb"]) == (5000, 500)
     assert len(widened.loci) < 8 < 30 < len(asked.loci)
     assert "long_ld" in set(codes(asked)) - set(codes(widened))
+
+
+def test_a_panel_gives_the_ld_scores_where_polygenic_signal_leaves_doubt(public_data):
+    folder, reference = public_data / "studies/height_chr22", public_data / "reference"
+    files = [
+        folder / "GIANT_HEIGHT_chr22.with_header.tsv.gz",
+        folder / "ukb_height_chr22.fastGWA.gz",
+    ]
+    given = repliscan.run(files, ld_scores=reference / "ldscores_eur").summary["background"]
+    made = repliscan.run(files, ld_reference=reference / "panels/1000G_eur_chr22").summary
+    assert made["background"]["source"] == "ld_scores"
+    np.testing.assert_allclose(made["background"]["covariance"], given["covariance"], atol=0.07)
+    assert made["estimated_fdr_least"] == made["estimated_fdr"] < 0.1

@@ -11,6 +11,7 @@ from repliscan.arrays import Bools, Floats, Ints, slices
 Dosages = Callable[[Ints], Floats]  # rows → (rows, people): NaN where not called; 0 for no SNP
 
 _REACH = 5_000_000  # bases; further apart, an r² is taken for sampling noise
+_SCORE_REACH, _MOST_SCORED, _SCORED_AT_ONCE = 1_000_000, 400_000, 500
 _PRUNING_BLOCK = 1500
 _PRUNINGS = 20
 _NO_SPREAD = 1e-5  # a sum of squares that only rounding has kept from 0
@@ -102,6 +103,24 @@ class Linkage:
                 np.add.at(weights, rows[part][kept[left]], 1 / _PRUNINGS)
                 priority *= apart[kept]
         return weights
+
+    def ld_scores(self) -> tuple[Ints, Floats]:
+        """SNPs along the genome, and each one's Σr² within a megabase, in the first panel.
+
+        Many SNPs are thinned evenly. That blurs the scores, and raises an intercept, if anything.
+        """
+        rows = np.flatnonzero(self.present & (self.sites > 0))
+        rows = rows[np.argsort(self.sites[rows], kind="stable")][:: len(rows) // _MOST_SCORED + 1]
+        sites, scores = self.sites[rows], np.empty(len(rows))
+        for part in slices(len(rows), _SCORED_AT_ONCE):
+            ends = sites[part.start] - _SCORE_REACH, sites[part.stop - 1] + _SCORE_REACH
+            first, last = np.searchsorted(sites, ends)
+            around = Genotypes(self.panels[0](rows[first:last])).standardised
+            r2 = (around[part.start - first : part.stop - first] @ around.T) ** 2
+            r2 -= (1 - r2) / max(around.shape[1] - 2, 1)  # what chance adds in a finite panel
+            is_near = np.abs(sites[part, None] - sites[first:last]) < _SCORE_REACH
+            scores[part] = r2.sum(axis=1, where=is_near)
+        return rows, scores
 
     def _fetch(self, rows: Ints) -> list[Genotypes]:
         return [Genotypes(panel(rows)) for panel in self.panels]
