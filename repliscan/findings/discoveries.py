@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from repliscan.arrays import Bools, Floats, Ints, to_digits
+from repliscan.errors import Caution
 from repliscan.findings.annotator import Annotator
 from repliscan.findings.arrow_columns import floats, locus_names
 from repliscan.findings.discovery_leads import DiscoveryLeads, leads_of, loci_around
@@ -28,7 +29,7 @@ from repliscan.stats.methods.follow_up import overlap_of
 from repliscan.stats.numerics.normal import size_of_z_at
 from repliscan.stats.settings import Settings
 from repliscan.sumstats.pvalues import unpack_neglog10, unpack_p
-from repliscan.sumstats.study import GENOME_WIDE
+from repliscan.sumstats.study import GENOME_WIDE, Study
 
 _ESTIMATES = ("beta_corrected", "power", "p_absent", "beta_expected", "z_expected", "z_replication")
 # Those of a paper's table end at the verdict. These follow it.
@@ -39,6 +40,19 @@ _DETAILS = ("beta_expected", "z_expected", "z_replication", "neglog10p", "neglog
 class Discoveries:
     table: pa.Table  # a row for each discovery and other study
     pairs: list[dict[str, Any]]  # `replication` of summary.json
+
+    def cautions(self) -> list[Caution]:
+        table = self.table
+        is_open = pc.and_(pc.is_valid(table["p_replication"]), pc.is_null(table["rvalue"]))
+        if not (snps := list(dict.fromkeys(table["snp"].filter(is_open).to_pylist()))):
+            return []
+        more = f" and {len(snps) - 3:,} more" if len(snps) > 3 else ""
+        message = (
+            f"The direction of {', '.join(snps[:3])}{more} is unknown, so a discovery that would "
+            "replicate is undecided. For A/T and C/G SNPs, give allele frequencies, or add "
+            "--strand forward if the files are on one strand."
+        )
+        return [Caution("direction_unchecked", message)]
 
 
 @dataclass(frozen=True)
@@ -125,6 +139,7 @@ class Inquiry:
             self.settings.alpha,
             nearby[tested] >= 0,
             followed_up=len(discovery.rows) if is_cut else None,
+            has_signs=all(_is_signed(snps.studies[study]) for study in (j, k)),
         )
         verdict = np.full(len(discovery.rows), VERDICTS.index("untested"))
         verdict[tested] = judged.verdict
@@ -220,6 +235,7 @@ def _number_columns(
     by_replication = of_leads(other.n) * needed_multiple(z_expected, len(tested), alpha)
     by_discovery = first.n * needed_multiple(corrected, len(tested), alpha)
     agreement = first.sign[tested] * other.sign
+    unsigned = np.nan if agreement.any() else 1  # among signed z, a size would pass for a sign
     numbers = {
         "p": unpack_p(first.p),
         "beta": first.beta,
@@ -234,7 +250,7 @@ def _number_columns(
         "p_absent": of_leads(judged.p_absent),
         "beta_expected": np.sign(first.beta) * z_expected * of_leads(other.implied_se),
         "z_expected": z_expected,
-        "z_replication": of_leads(other.size * np.where(agreement == 0, 1, agreement)),
+        "z_replication": of_leads(other.size * np.where(agreement == 0, unsigned, agreement)),
         "neglog10p": unpack_neglog10(first.p),
         "neglog10p_replication": of_leads(unpack_neglog10(other.p)),
     }
@@ -243,3 +259,7 @@ def _number_columns(
 
 def _only(column: pa.Array, is_known: Bools) -> pa.Array:
     return pc.if_else(pa.array(is_known), column, None)
+
+
+def _is_signed(study: Study) -> bool:
+    return study.effect.is_present and bool(study.effect_allele.any())

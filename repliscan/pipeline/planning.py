@@ -13,6 +13,7 @@ from repliscan.stats.evidence import Evidence
 from repliscan.stats.settings import FollowUp, Settings
 from repliscan.stats.signed.background import Background
 from repliscan.sumstats.profile import TRUNCATED
+from repliscan.sumstats.study import GENOME_WIDE
 
 # Warnings that mean nothing for a list of chosen SNPs.
 _OF_WHOLE_FILES = (TRUNCATED, "p_histogram", "n_varies", "chromosome_lost")
@@ -63,7 +64,9 @@ def plan(
     settings = replace(settings, method=options.method)
     if not choice:
         settings = replace(settings, tested=options.tested or stated_tests).resolved()
-        return Plan(settings, None, enforce(cautions, force))
+        # A region in LD can look filtered to its own file's check.
+        standing = [c for c in cautions if c.code != TRUNCATED or c in joined.cautions]
+        return Plan(settings, None, enforce(standing, force))
 
     if not is_named:  # several studies' p may have chosen a list for --extract
         enforce([caution for caution in joined.cautions if caution.code == TRUNCATED], force)
@@ -81,10 +84,7 @@ def plan(
         refusal = _not_whole(asking or "The default method", choice, tested)
         return Plan(settings.resolved(), choice, enforce([refusal, *others], force))
     if not tested:
-        raise DataError(
-            f"{choice.reason} No file is whole, so add --tested M, the number of SNPs that "
-            f"{joined.names[choice.discovery]} tested in all. For leads at 5e-8, 1000000 serves."
-        )
+        raise DataError(_ask_for_tested(choice, joined))
     settings = replace(settings, tested=tested, follow_up=FollowUp(choice.discovery, choice.listed))
     cautions = spared + _look_up_cautions(choice, joined, spared)
     return Plan(settings.resolved(), choice, cautions, is_valid_follow_up=True)
@@ -93,6 +93,14 @@ def plan(
 def _suits_two_stage(choice: Choice) -> bool:
     """That rule takes the first study for the discovery, and the others' p as they are."""
     return not choice.cut and (choice.discovery == 0 or choice.largest_p <= _PASSES_ANYWAY)
+
+
+def _ask_for_tested(choice: Choice, joined: Joined) -> str:
+    hint = " For leads at 5e-8, 1000000 serves." if choice.largest_p <= GENOME_WIDE else ""
+    return (
+        f"{choice.reason} No file is whole, so add --tested M, the number of SNPs that "
+        f"{joined.names[choice.discovery]} tested in all.{hint}"
+    )
 
 
 def _not_whole(asking: str, choice: Choice, tested: int | None) -> Caution:
@@ -120,7 +128,7 @@ def _check_tested(tested: int | None, joined: Joined, choice: Choice | None) -> 
 def _look_up_cautions(choice: Choice, joined: Joined, earlier: list[Caution]) -> list[Caution]:
     discovery, cautions = joined.studies[choice.discovery], []
     is_told = any(caution.code == "low_overlap" for caution in earlier)
-    for j, (study, account) in enumerate(zip(joined.studies, joined.accounts, strict=True)):
+    for j, study in enumerate(joined.studies):
         has_effects = discovery.effect.is_present or study.effect.is_present
         if has_effects and not study.effect_allele.any():
             message = (
@@ -128,11 +136,9 @@ def _look_up_cautions(choice: Choice, joined: Joined, earlier: list[Caution]) ->
                 f"Add it to the file, or name it with --column {j + 1}:effect_allele=COLUMN."
             )
             cautions.append(Caution("direction_unchecked", message))
-        lacking = account.dropped.get("not_shared", 0) if j in choice.look_ups else 0
-        if lacking and len(joined.studies) > 2:  # it may be a third study that lacks them
-            strangers = np.setdiff1d(np.arange(len(study)), joined.rows[j])
-            lacking = int(np.count_nonzero(~np.isin(study.key[strangers], discovery.key)))
-        if lacking > _MANY_MISSING * len(study) and not is_told:
+        lacking = choice.strangers.get(j, 0)
+        is_panel = not choice.is_look_up and 2 * lacking > len(study)  # made for more than this
+        if lacking > _MANY_MISSING * len(study) and not (is_told or is_panel):
             message = (
                 f"{lacking:,} of the {len(study):,} SNPs of {study.name} are not in "
                 f"{discovery.name}, so they cannot replicate. If they were renamed, add --match "

@@ -105,8 +105,7 @@ def analyse(
     findings = Findings(
         settings, units, fit, options.window, annotator, evidence.genome, assessment, discoveries
     )
-    cautions += referenced.cautions + fit.cautions
-    cautions += doubts
+    cautions += referenced.cautions + fit.cautions + doubts + discoveries.cautions()
     side_files = gathered.side_files + referenced.side_files + annotator.side_files
     summary = summarise(findings, gathered.profiles, cautions, command) | {
         **planned.describe(joined),

@@ -156,3 +156,24 @@ def test_what_replicates_in_one_biobank_has_its_sign_in_another(public_data):
     ].z_replication.dropna()
     assert 950 < len(replicated) < 1100
     assert (elsewhere < 0).mean() <= 0.03
+
+
+@pytest.mark.parametrize("n", [{}, {"N": 50_000}])
+@pytest.mark.parametrize("true_z", [0.1, 0.7])
+def test_small_effects_on_another_scale_are_not_absent(n, true_z):
+    """As log odds against a linear model of 0 and 1, in a biobank with few cases."""
+    first, second = studies_of(10, np.random.default_rng(1).normal(true_z, 1, 60), **n)
+    rows, _ = look_ups([first, second.assign(BETA=second.BETA / 50, SE=second.SE / 50)])
+    assert "absent" not in set(rows.verdict)
+
+
+def test_a_lead_of_unknown_direction_is_undecided_and_named():
+    first, second = (frame.loc[LEADS[:4]] for frame in studies_of(10, 9))
+    for frame in (first, second):
+        frame.loc[LEADS[0], "A2"] = "T"
+    result = repliscan.run([first, second], tested=10**6)
+    lead = result.discoveries.set_index("snp").loc["rs51"]
+    assert (lead.verdict, np.isnan(lead.z_replication)) == ("undecided", True)
+    assert "direction of rs51 is unknown" in result.warnings[0].message
+    settled = repliscan.run([first, second], tested=10**6, strand="forward")
+    assert (set(settled.discoveries.verdict), settled.warnings) == ({"replicated"}, [])

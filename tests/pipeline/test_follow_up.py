@@ -67,7 +67,7 @@ def test_an_array_or_a_region_is_no_follow_up(studies):
     rng = np.random.default_rng(0)
     region = [study_from_z(rng.normal(4, 1.5, 300), BP=np.arange(1, 301) * 900) for _ in "ab"]
     for study in region:
-        study.loc[::12, "P"] = rng.uniform(0.5, 1, 25)
+        study.loc[::100, "P"] = rng.uniform(0.5, 1, 3)
     assert run(*region, tested=10**6).summary["design"] == "whole"
 
 
@@ -162,3 +162,36 @@ def test_public_designs(public_data):
     assert enriched.summary["follow_up"]["discovery"] == "bbj"
     cut = of("trap_prefiltered_crohn", "CD_UKBB.tsv.gz", "CD_FINNGEN.tsv.gz", tested=10**7)
     assert (cut.summary["follow_up"]["followed_up"], codes(cut)) == (21_717, [])
+
+
+def test_a_few_leads_among_many_other_snps_are_noticed(studies):
+    first, second = studies[:2]
+    padded = second[second.SNP.isin(top(first, 25).SNP) | (second.index % 20 == 0)]
+    assert run(first, padded).summary["follow_up"]["discovery"] == "a"
+
+
+def test_look_ups_that_are_split_between_cohorts_are_noticed_under_at_least(studies):
+    leads = top(studies[0], 400)
+    frames = studies[0], at(studies[1], leads[::2]), at(studies[2], leads[1::2])
+    with pytest.raises(repliscan.DataError, match="--at-least needs whole files"):
+        run(*frames, at_least=2)
+
+
+def test_a_custom_panel_does_not_stand_for_the_genome(studies):
+    leads = top(studies[0], 300)
+    panel = studies[1][studies[1].SNP.isin(leads.SNP) | (studies[1].index % 20 == 0)]
+    with pytest.raises(repliscan.DataError, match="add --tested M"):
+        run(leads, panel)
+    assert codes(run(leads, panel, tested=M)) == []
+
+
+def test_a_few_reported_successes_do_not_hide_the_failures(studies):
+    leads = top(studies[0], 100)
+    successes = at(studies[1], leads)[:4].assign(P=[0.04, 0.01, 0.02, 0.003])
+    assert len(run(leads, successes, tested=M).hits) == 0
+
+
+def test_failures_at_a_first_stage_count_though_the_next_cohort_left_them_out(studies):
+    first_stage = at(studies[1], top(studies[0], 200))
+    result = run(studies[0], first_stage, at(studies[2], first_stage[first_stage.P < 0.05]))
+    assert result.summary["follow_up"]["followed_up"] == 200

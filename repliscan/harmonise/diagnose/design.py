@@ -7,23 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
-from repliscan.genome.sites import linear
+from repliscan.arrays import Ints
+from repliscan.harmonise.diagnose.selected_p import (
+    CUT,
+    ENOUGH,
+    ENRICHED,
+    holds_the_leads,
+    kind_of_choice,
+    stretches_of,
+)
 from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.matching import ABSENT
-from repliscan.stats.numerics.normal import size_of_z_at
+from repliscan.side_files.variant_lists import among
 from repliscan.stats.settings import MIN_SNPS
 from repliscan.sumstats.study import Study
 
-_CUT, _ENRICHED = "cut", "enriched"
-
 _SAMPLE = 200_000
-_STRETCH = 1_000_000  # bases; SNPs in one stretch may owe their p to one signal
-_SCATTERED = 10  # stretches
-_ENOUGH = 50  # SNPs, for a share to mean something
-_SHORT_LIST = 50_000  # SNPs; an array has more
-_NOMINAL = 0.05
-_STEP_WIDTH = 0.2  # in z
+_SURELY_CHOSEN = 1e-3  # a largest p; smaller ones do not tell who chose
 
 
 @dataclass(frozen=True)
@@ -37,30 +37,22 @@ class Choice:
     whole_rows: int | None  # of a study that is whole, the discovery if it can be
     listed: int  # the SNPs that were, or may have been, looked up
     cut: tuple[int, ...]  # the other studies that hold only their own small p
-    look_ups: tuple[int, ...]  # the other studies that hold only what the discovery chose
+    strangers: dict[int, int]  # by look-up, its SNPs that the discovery lacks
     is_firm: bool  # a handful of SNPs with no whole study could be anything
 
 
 def find_choice(joined: Joined, stated_tests: int | None = None) -> Choice | None:
     """`stated_tests` is given where the user calls it a follow-up, out of so many SNPs."""
-    variants = np.arange(0, len(joined), len(joined) // _SAMPLE + 1)
-    variants = variants[(joined.rows[:, variants] != ABSENT).all(axis=0)]
-    if not len(variants):
-        return None
-    p = [np.maximum(joined.values(j, "p", variants), 0) for j in range(len(joined.studies))]
-    stretches = _stretches(joined.chrom[variants], joined.pos[variants])
-    most_large = max(float(np.mean(shared > 0.5)) for shared in p)
-    kinds = [
-        _kind(shared, stretches, most_large) or _kind_of_short_list(shared, stretches, study)
-        for shared, study in zip(p, joined.studies, strict=True)
-    ]
-    if any(kinds):
-        discovery = _chooser(p, kinds)
-    elif stated_tests and (len(joined) < MIN_SNPS or 10 * len(joined) <= stated_tests):
-        discovery = 0
-    else:
-        return None
-    return _described(joined, discovery, kinds[discovery], float(p[discovery].max()), stretches)
+    sample = np.arange(0, len(joined), len(joined) // _SAMPLE + 1)
+    has = joined.rows[:, sample] != ABSENT
+    # Under --at-least, a study's short list may be only a part of what is tested.
+    parts = [has.all(axis=0), *(of_study for of_study in has if of_study.mean() < 0.75)]
+    for part in parts:
+        if part.any() and (found := _chooser(joined, sample[part])):
+            return _described(joined, *found, sample[part])
+    if stated_tests and (len(joined) < MIN_SNPS or 10 * len(joined) <= stated_tests):
+        return _described(joined, 0, "", sample)
+    return None
 
 
 def discoverers_of(joined: Joined, choice: Choice | None) -> list[int]:
@@ -68,111 +60,98 @@ def discoverers_of(joined: Joined, choice: Choice | None) -> list[int]:
     return [choice.discovery] if choice else list(range(len(joined.studies)))
 
 
-def _stretches(chrom: Ints, pos: Ints) -> Ints:
-    """A SNP with no position is a stretch of its own."""
-    return np.where(pos > 0, linear(chrom, pos) // _STRETCH, -1 - np.arange(len(pos)))
-
-
-def _kind(p: Floats, stretches: Ints, most_large: float = 0.5) -> str:
-    """Half of all null p-values are above 0.5, and even for height a fifth of all SNPs' are.
-
-    `most_large` is the largest such share of any study. Where all have few, none of them chose.
-    """
-    large = np.mean(p > 0.5)
-    if (len(p) >= _ENOUGH and large < 0.02) or (len(p) >= 5 and p.max() <= _NOMINAL):
-        return _CUT
-    n_stretches = len(np.unique(stretches))
-    if n_stretches < _SCATTERED and len(p) >= 5 * n_stretches:
-        return ""  # a few regions in LD can have any p-values
-    if np.mean(p <= 1e-3) >= 0.75:
-        return _CUT
-    has_few_large = large < min(0.1, most_large / 1.5)
-    return _ENRICHED if len(p) >= _ENOUGH and (has_few_large or _has_step(p, stretches)) else ""
-
-
-def _has_step(p: Floats, stretches: Ints) -> bool:
-    """Top hits with a sample of the rest: far more SNPs just above some z than just below it."""
-    near = np.flatnonzero((p < 0.2) & (p > 1e-9))
-    near = near[np.argsort(-p[near])]
-    z, stretches = size_of_z_at(p[near]), stretches[near]
-    for step in np.arange(1.5, 5.8, _STEP_WIDTH / 4):
-        low, middle, high = np.searchsorted(z, [step - _STEP_WIDTH, step, step + _STEP_WIDTH])
-        if high - middle < 3 * (middle - low) + 2 * _SCATTERED:
-            continue
-        # Neither one block of LD nor rounded p-values may make the step.
-        gained = np.setdiff1d(stretches[middle:high], stretches[low:middle])
-        is_everywhere = len(np.unique(stretches[middle:high])) >= 2 * _SCATTERED
-        if (is_everywhere or len(gained) >= _SCATTERED) and len(set(z[middle:high])) >= _SCATTERED:
-            return True
-    return False
-
-
-def _kind_of_short_list(p: Floats, stretches: Ints, study: Study) -> str:
-    """A look-up of a whole study's leads, padded with other SNPs."""
-    is_lead = p <= 1e-4
-    if len(p) > min(len(study) / 10, _SHORT_LIST) or is_lead.mean() < 0.1:
-        return ""
-    is_scattered = len(np.unique(stretches[is_lead])) >= _SCATTERED
-    return _ENRICHED if is_scattered and is_lead.mean() >= 5 * np.mean(study.p <= 1e-4) else ""
-
-
-def _chooser(p: list[Floats], kinds: list[str]) -> int:
+def _chooser(joined: Joined, variants: Ints) -> tuple[int, str] | None:
     """Where effects replicate well, several studies look chosen. Ties go to the first given."""
-    kind = _CUT if _CUT in kinds else _ENRICHED
-    candidates = [j for j in range(len(p)) if kinds[j] == kind]
-    reach = {
-        j: max(float(np.quantile(p[j], 0.98 if kind == _CUT else 0.5)), 1e-5) for j in candidates
-    }
-    return next(j for j in candidates if reach[j] <= 3 * min(reach.values()))
+    studies, stretches = joined.studies, stretches_of(joined.chrom[variants], joined.pos[variants])
+    rows = {j: at for j, at in enumerate(joined.rows[:, variants]) if (at != ABSENT).any()}
+    p = {j: np.maximum(studies[j].p[at[at != ABSENT]], 0) for j, at in rows.items()}
+    most_large = max(float(np.mean(values > 0.5)) for values in p.values())
+    kinds = {j: kind_of_choice(p[j], stretches[rows[j] != ABSENT], most_large) for j in p}
+    if not any(kinds.values()):
+        padded = (j for j in p if holds_the_leads(studies[j], rows[j]))
+        return next(((j, ENRICHED) for j in padded), None)
+    kind = CUT if CUT in kinds.values() else ENRICHED
+    quantile = 0.98 if kind == CUT else 0.5
+    reach = {j: float(np.quantile(p[j], quantile)) for j in p if kinds[j] == kind}
+    tie = max(3 * min(reach.values()), _SURELY_CHOSEN)
+    return next(j for j in reach if reach[j] <= tie), kind
 
 
-def _described(
-    joined: Joined, discovery: int, kind: str, largest_p: float, stretches: Ints
-) -> Choice:
-    studies, chooser = joined.studies, joined.studies[discovery]
-    is_look_up = _is_whole(chooser, len(joined), MIN_SNPS) or (
-        not kind and len(chooser) >= MIN_SNPS
-    )
-    whole = [chooser] if is_look_up else [s for s in studies if _is_whole(s, len(joined), 1000)]
-    listed = np.flatnonzero(chooser.p <= largest_p) if is_look_up else np.arange(len(chooser))
-    covered = len(np.unique(stretches)) / len(
-        np.unique(_stretches(chooser.chrom[listed], chooser.pos[listed]))
-    )
+def _described(joined: Joined, discovery: int, kind: str, variants: Ints) -> Choice:
+    studies, chooser, n_shared = joined.studies, joined.studies[discovery], len(joined)
+    largest_p = max(float(np.nanmax(joined.values(discovery, "p", variants))), 0)
+    # The discovery needs only more rows than it chose. Another file could be a custom panel.
+    is_look_up = len(chooser) >= MIN_SNPS and (not kind or _is_whole(chooser, 2 * n_shared))
+    least_rows = min(max(10 * n_shared, 2000), max(2 * n_shared, 10_000))
     others = [j for j in range(len(studies)) if j != discovery]
-    cut = tuple(j for j in others if _lists_only_successes(studies[j], len(joined), covered))
+    whole = [j for j in others if _is_whole(studies[j], least_rows)]
+
+    listed = np.flatnonzero(chooser.p <= largest_p) if is_look_up else np.arange(len(chooser))
+    covered = _count_stretches(joined, variants) / _count_stretches(chooser, listed)
+    strangers = {j: _strangers(joined, j, discovery) for j in others if j not in whole}
+    cut = tuple(j for j in strangers if _lists_only_successes(studies[j], strangers[j], covered))
+    staged = [len(studies[j]) - strangers[j] for j in strangers if _is_first_stage(joined, j)]
+    whole_rows = len(chooser) if is_look_up else max((len(studies[j]) for j in whole), default=0)
     return Choice(
         discovery,
-        _reason(kind, chooser.name, len(joined), largest_p, is_look_up),
+        _reason(kind, chooser.name, largest_p, is_look_up, n_shared),
         is_look_up,
         largest_p,
-        max(map(len, whole), default=None),
-        len(listed) if cut else len(joined),
+        whole_rows or None,
+        len(listed) if cut else max([n_shared, *staged]),
         cut,
-        tuple(j for j in others if j not in cut and not _is_whole(studies[j], len(joined), 1000)),
-        is_firm=bool(whole) or max(map(len, studies)) >= _ENOUGH,
+        {j: count for j, count in strangers.items() if j not in cut},
+        is_firm=bool(whole_rows) or max(map(len, studies)) >= ENOUGH,
     )
 
 
-def _reason(kind: str, name: str, n_shared: int, largest_p: float, is_look_up: bool) -> str:
+def _reason(kind: str, name: str, largest_p: float, is_look_up: bool, n_shared: int) -> str:
     snps = "The one shared SNP was" if n_shared == 1 else f"The {n_shared:,} shared SNPs were"
-    if kind == _ENRICHED:
+    if kind == ENRICHED:
         return f"{snps} partly chosen for a small p in {name}."
-    if kind != _CUT:
+    if kind != CUT:
         return f"{snps} taken as chosen by {name}."
     if is_look_up:
         return f"{snps} chosen for a small p in {name} (at most {largest_p:.2g})."
     return f"{name} is filtered to small p-values (at most {largest_p:.2g})."
 
 
-def _is_whole(study: Study, n_shared: int, least_rows: int) -> bool:
-    if len(study) < max(least_rows, 2 * n_shared):
-        return False
+def _count_stretches(placed: Joined | Study, rows: Ints) -> int:
+    return len(np.unique(stretches_of(placed.chrom[rows], placed.pos[rows])))
+
+
+def _kind_of_file(study: Study) -> str:
     rows = np.arange(0, len(study), len(study) // _SAMPLE + 1)
-    return not _kind(np.maximum(study.p[rows], 0), _stretches(study.chrom[rows], study.pos[rows]))
+    stretches = stretches_of(study.chrom[rows], study.pos[rows])
+    return kind_of_choice(np.maximum(study.p[rows], 0), stretches)
 
 
-def _lists_only_successes(study: Study, n_shared: int, covered: float) -> bool:
-    """A look-up in which everything replicated also has small p, but lacks few of the leads."""
-    if len(study) >= max(2 * n_shared, _ENOUGH):
-        return bool(np.mean(study.p > 0.5) < 0.02)
-    return len(study) >= 10 and bool(study.p.max() <= _NOMINAL) and covered < 0.75
+def _is_whole(study: Study, least_rows: int) -> bool:
+    return len(study) >= least_rows and not _kind_of_file(study)
+
+
+def _strangers(joined: Joined, j: int, discovery: int) -> int:
+    """The SNPs of study j that the discovery lacks."""
+    unshared = joined.accounts[j].dropped.get("not_shared", 0)
+    if not unshared or len(joined.studies) == 2:
+        return unshared
+    # It may be a third study that lacks them.
+    keys, theirs = joined.studies[j].key, joined.studies[discovery].key
+    return min(unshared, int(np.count_nonzero(~among(keys, theirs[among(theirs, keys)]))))
+
+
+def _lists_only_successes(study: Study, strangers: int, covered: float) -> bool:
+    """A release of its own top hits, or a look-up that leaves out what failed.
+
+    One in which everything replicated also has small p, but lacks few leads, or has no p near 0.05.
+    """
+    if 2 * strangers >= len(study) >= ENOUGH:
+        return bool(_kind_of_file(study))
+    lacks_many = covered < (0.75 if len(study) >= 10 else 0.5)
+    return len(study) >= 3 and lacks_many and bool(0.002 < study.p.max() <= 0.05)
+
+
+def _is_first_stage(joined: Joined, j: int) -> bool:
+    """Whether a later cohort took up only what did well in this one. Its failures then count."""
+    failed_shared = np.mean(joined.values(j, "p", slice(None)) > 0.1)
+    return len(joined.studies) > 2 and bool(failed_shared < np.mean(joined.studies[j].p > 0.1) / 4)

@@ -18,7 +18,9 @@ VERDICTS = ("replicated", "nearby", "opposite", "absent", "undecided", "untested
 ENOUGH_POWER = 0.8
 
 _SAME_SCALE = 1.5  # the most by which the gains from SE and from N differ on one scale
-_CLEAR_Z = 4.0
+_LARGEST_GAIN = 10.0  # a hundred times the sample is more likely another unit
+_CLEAR_Z = 2.33
+_MEAN_NULL_SIZE = 0.8  # of |z|
 _LARGEST_RATIO_ERROR = 0.5
 
 
@@ -35,7 +37,7 @@ class Judgement:
     """Arrays have a value for each lead that was tested."""
 
     verdict: Ints  # an index into VERDICTS
-    rvalue: Floats
+    rvalue: Floats  # NaN where only an unknown sign keeps the lead from replicating
     gain: Floats
     power: Floats
     p_absent: Floats
@@ -50,12 +52,19 @@ def judge(
     alpha: float,
     is_nearby: Bools,
     followed_up: int | None = None,
+    has_signs: bool = True,
 ) -> Judgement:
-    """`p_first` is two-sided. `followed_up` is given where the second study lists only small p."""
+    """`p_first` is two-sided. `followed_up` is given where the second study lists only small p.
+
+    `has_signs` is whether both studies give effects and alleles.
+    """
     m, one_sided = effective_tests(tested, p_first), np.where(second.is_signed, 0.5, 1) * p_first
     rvalue = rvalues(one_sided, np.where(second.z > 0, second.p_values(), 1), m, followed_up)
     against = np.where(second.z < 0, second.p_values(direction=-1), 1)
     is_opposite = rvalues(one_sided, against, m, followed_up) <= alpha
+    # Among signed leads, one that passes with no sign could as well be opposite.
+    lacks_sign = (rvalue <= alpha) & ~second.is_signed & has_signs
+    rvalue[lacks_sign] = np.nan
 
     scale, gain, p_absent = None, *np.full((2, len(rvalue)), np.nan)
     if followed_up is None:
@@ -83,22 +92,36 @@ def needed_multiple(expected_z: Floats, n_leads: int, alpha: float) -> Floats:
 
 def _on_best_scale(second: SecondStudy, gains: Gains) -> tuple[str | None, Floats, Floats]:
     """The way of finding g, g itself and P(absent). Where the ways disagree, the leads decide."""
-    ways = {"effects": gains.by_se, "sample_size": gains.by_n}
-    ways = {name: gain for name, gain in ways.items() if np.isfinite(gain).any()}
+    ways, ratio = _ways(gains), _median(gains.by_se / gains.by_n)
     if not ways:
         return None, gains.by_se, gains.by_se
-    ratio = _median(gains.by_se / gains.by_n)
-    if ratio:
-        # Each way fills the other's gaps.
-        by_se = np.where(np.isnan(gains.by_se), gains.by_n * ratio, gains.by_se)
-        if 1 / _SAME_SCALE <= ratio <= _SAME_SCALE:
-            return "effects", by_se, _explained(second, by_se).p_absent
-        ways = {"effects": by_se, "sample_size": by_se / ratio}
     explained = {name: _explained(second, gain) for name, gain in ways.items()}
     best = max(explained, key=lambda name: explained[name].log_evidence)
-    if factor := _factor_off_the_scale(second, ways[best]):
-        return "fitted", factor * ways[best], _explained(second, factor * ways[best]).p_absent
-    return best, ways[best], explained[best].p_absent
+    gain, explanation, slope = ways[best], explained[best], _clear_slope(second, ways[best])
+
+    # Effects that are there, but of a size that no κ allows, are not absent.
+    if slope and not RATIOS[0] <= slope <= RATIOS[-1]:
+        refitted = _explained(second, slope * gain)
+        if refitted.log_evidence > explanation.log_evidence:
+            is_one_scale = ratio is not None and len(ways) == 1
+            if is_one_scale:
+                return best, gain, refitted.p_absent
+            return "fitted", slope * gain, refitted.p_absent
+    # With the scale in doubt, only effects that are seen can show that the study had the power.
+    if not slope and (len(ways) > 1 or np.nanmedian(gain) > _LARGEST_GAIN):
+        return best, gain, np.full(len(gain), np.nan)
+    return best, gain, explanation.p_absent
+
+
+def _ways(gains: Gains) -> dict[str, Floats]:
+    """g by each way that can tell, or by SE alone where N bears it out."""
+    if not (ratio := _median(gains.by_se / gains.by_n)):
+        ways = {"effects": gains.by_se, "sample_size": gains.by_n}
+        return {name: gain for name, gain in ways.items() if np.isfinite(gain).any()}
+    by_se = np.where(np.isnan(gains.by_se), gains.by_n * ratio, gains.by_se)
+    if 1 / _SAME_SCALE <= ratio <= _SAME_SCALE:
+        return {"effects": by_se}
+    return {"effects": by_se, "sample_size": by_se / ratio}
 
 
 def _explained(second: SecondStudy, gain: Floats) -> Explanation:
@@ -109,13 +132,16 @@ def _explained(second: SecondStudy, gain: Floats) -> Explanation:
     return Explanation(p_absent, explanation.log_evidence)
 
 
-def _factor_off_the_scale(second: SecondStudy, gain: Floats) -> float | None:
-    """Clear effects of a size that no κ allows show that the studies' units differ."""
-    is_clear = (second.z > _CLEAR_Z) & np.isfinite(gain)
-    if is_clear.sum() < max(3, 0.2 * len(gain)):
+def _clear_slope(second: SecondStudy, gain: Floats) -> float | None:
+    """The second study's z over the expected, for all leads together, if it is clearly above 0."""
+    expected = np.nan_to_num(gain * second.sizes.corrected)
+    excess = second.z - second.overlap * (second.sizes.z - second.sizes.corrected)
+    if not second.is_signed.all():
+        excess = np.where(second.is_signed, excess, second.z - _MEAN_NULL_SIZE)
+    weights = np.minimum(expected, np.median(expected[np.isfinite(gain)]))  # lest one giant decide
+    if weights @ excess <= _CLEAR_Z * np.linalg.norm(weights):
         return None
-    factor = float(np.median(second.z[is_clear] / (gain * second.sizes.z)[is_clear]))
-    return None if RATIOS[0] <= factor <= RATIOS[-1] else factor
+    return float(weights @ np.where(second.is_signed, excess, second.z) / (weights @ expected))
 
 
 def _overall(

@@ -30,12 +30,12 @@ def follow_up(evidence: Evidence, settings: Settings) -> Fit:
 
 
 def overlap_of(evidence: Evidence, pair: tuple[int, int]) -> float:
-    """The correlation of two studies' null z. Polygenicity adds to it, on the safe side."""
+    """The part of two studies' null correlation that polygenic signal cannot explain."""
     if evidence.background:
-        correlation = float(evidence.background.correlation[pair])
+        correlation = evidence.background.overlap_range(*pair)[0]
     else:
         estimate = evidence.null_correlations[min(pair), max(pair)]
-        correlation = estimate.value if estimate.value and estimate.is_clear else 0.0
+        correlation = estimate.least if estimate.is_clear else 0.0
     return correlation if abs(correlation) >= _NEGLIGIBLE_OVERLAP else 0.0
 
 

@@ -1,0 +1,73 @@
+"""The signs that a set of SNPs was chosen by one study's p-values."""
+
+import numpy as np
+
+from repliscan.arrays import Floats, Ints
+from repliscan.genome.sites import linear
+from repliscan.stats.numerics.normal import size_of_z_at
+from repliscan.sumstats.study import Study
+
+CUT, ENRICHED = "cut", "enriched"
+ENOUGH = 50  # SNPs, for a share to mean something
+
+_STRETCH = 1_000_000  # bases; SNPs in one stretch may owe their p to one signal
+_SCATTERED = 10  # stretches
+_STEP_WIDTH = 0.2  # in z
+_SHORT_LIST = 50_000  # SNPs; an array has more
+_COMMON = 0.05
+
+
+def stretches_of(chrom: Ints, pos: Ints) -> Ints:
+    """A SNP with no position is a stretch of its own."""
+    return np.where(pos > 0, linear(chrom, pos) // _STRETCH, -1 - np.arange(len(pos)))
+
+
+def kind_of_choice(p: Floats, stretches: Ints, most_large: float = 0.5) -> str:
+    """CUT, ENRICHED or nothing.
+
+    Half of all null p-values are above 0.5, and even for height a fifth of all SNPs' are.
+    `most_large` is the largest such share of any study: where all have few, none of them chose.
+    """
+    large, is_enough = np.mean(p > 0.5), len(p) >= ENOUGH
+    if (is_enough and not large) or (len(p) >= 5 and p.max() <= 0.05):
+        return CUT
+    n_stretches = len(np.unique(stretches))
+    if n_stretches < _SCATTERED and len(p) >= 5 * n_stretches:
+        return ""  # a few regions in LD can have any p-values
+    if (is_enough and large < 0.02) or np.mean(p <= 1e-3) >= 0.75:
+        return CUT
+    has_few_large = large < min(0.1, most_large / 1.5)
+    return ENRICHED if is_enough and (has_few_large or _has_step(p, stretches)) else ""
+
+
+def _has_step(p: Floats, stretches: Ints) -> bool:
+    """Top hits with a sample of the rest: far more SNPs just above some z than just below it."""
+    near = np.flatnonzero((p < 0.2) & (p > 1e-9))
+    near = near[np.argsort(-p[near])]
+    z, stretches = size_of_z_at(p[near]), stretches[near]
+    for step in np.arange(1.5, 5.8, _STEP_WIDTH / 4):
+        low, middle, high = np.searchsorted(z, [step - _STEP_WIDTH, step, step + _STEP_WIDTH])
+        if high - middle < 3 * (middle - low) + 2 * _SCATTERED:
+            continue
+        # Neither one block of LD nor rounded p-values may make the step.
+        if min(len(np.unique(values[middle:high])) for values in (stretches, z)) >= _SCATTERED:
+            return True
+    return False
+
+
+def holds_the_leads(study: Study, rows: Ints) -> bool:
+    """Whether a short list of a study's rows has the best SNP of nearly all its best stretches.
+
+    An array of a quarter of the SNPs would have about a quarter of them.
+    """
+    if len(rows) > min(_SHORT_LIST, len(study) / 4):
+        return False
+    top = np.flatnonzero(study.p <= 0.01)
+    top = top[np.argsort(study.p[top], kind="stable")]
+    firsts = np.unique(stretches_of(study.chrom[top], study.pos[top]), return_index=True)[1]
+    is_listed = np.isin(top[np.sort(firsts)[:20]], rows)
+    if is_listed[:10].sum() < 9 and is_listed.sum() < 16:
+        return False
+    # Signals are mostly common, so a filter on frequency keeps them too.
+    is_common = np.abs(study.allele_frequency.rough - 0.5) <= 0.5 - _COMMON
+    return not is_common.any() or bool(is_common[rows].sum() <= is_common.sum() / 4)
