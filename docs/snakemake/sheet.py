@@ -13,7 +13,7 @@ from repliscan import DataError
 from repliscan.option import declared, flag_of
 from repliscan.pipeline.options import Options
 from repliscan.tabular.layout import PADDED, fold
-from repliscan.tabular.side_table import SideExpectation, open_side_table
+from repliscan.tabular.side_table import Expected, open_side_table
 
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]*"
 COLUMNS = ("trait", "study", "path", "columns", "study_options", "options")
@@ -112,9 +112,7 @@ def _column(name: str) -> str | None:
 
 
 def _rows(sheet: Path, required: tuple[str, ...]) -> Iterator[tuple[str, dict[str, str]]]:
-    expected = SideExpectation(
-        lambda cell: bool(_column(cell)), is_value=lambda cell: False, ragged=True
-    )
+    expected = Expected(lambda cell: bool(_column(cell)), is_value=lambda cell: False, ragged=True)
     with open_side_table(str(sheet), expected) as table:
         at = {_column(name): k for k, name in enumerate(table.names)}
         if table.separator == PADDED or not at.keys() >= set(required):

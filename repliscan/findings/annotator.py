@@ -16,8 +16,8 @@ from repliscan.genome.intervals import IntervalIndex, require_shared_chromosomes
 from repliscan.genome.sites import LAST_POSITION, linear
 from repliscan.harmonise.joined import Joined
 from repliscan.side_files.catalog import Catalog
-from repliscan.side_files.described import SideFile
 from repliscan.side_files.genes import Gene
+from repliscan.side_files.side_columns import SideFile
 from repliscan.side_files.tracks import Track
 from repliscan.sumstats.study import study_build
 

@@ -11,12 +11,11 @@ import pyarrow.compute as pc
 from repliscan.arrays import Bools, Floats, Ints, to_digits
 from repliscan.errors import Caution
 from repliscan.findings.annotator import Annotator
-from repliscan.findings.arrow_columns import floats, locus_names
 from repliscan.findings.discovery_leads import DiscoveryLeads, leads_of, loci_around
+from repliscan.genome.intervals import locus_names
 from repliscan.harmonise.diagnose.design import Choice, discoverers_of
 from repliscan.harmonise.joined import Joined
-from repliscan.harmonise.look_ups import LookUp, Observed, gains_between
-from repliscan.harmonise.proxies import with_proxies
+from repliscan.harmonise.look_ups import LookUp, Observed, gains_between, with_proxies
 from repliscan.harmonise.significant import Significant
 from repliscan.side_files.panel import PanelVariants
 from repliscan.stats.evidence import Evidence
@@ -25,11 +24,12 @@ from repliscan.stats.followup.rvalues import INDEPENDENT_TESTS
 from repliscan.stats.followup.second_study import NOMINAL, SecondStudy
 from repliscan.stats.followup.verdicts import VERDICTS, Judgement, judge, needed_multiple
 from repliscan.stats.genome_loci import GenomeLoci
-from repliscan.stats.methods.follow_up import overlap_of
+from repliscan.stats.methods.selective import overlap_of
 from repliscan.stats.numerics.normal import size_of_z_at
 from repliscan.stats.settings import Settings
 from repliscan.sumstats.pvalues import unpack_neglog10, unpack_p
 from repliscan.sumstats.study import GENOME_WIDE, Study
+from repliscan.tabular.numbers import nullable
 
 _ESTIMATES = ("beta_corrected", "power", "p_absent", "beta_expected", "z_expected", "z_replication")
 # Those of a paper's table end at the verdict. These follow it.
@@ -158,15 +158,15 @@ class Inquiry:
     ) -> pa.Table:
         stand_ins = self.joined.studies[k].ids(np.maximum(look_up.rows, 0))
         is_nearby = verdict == VERDICTS.index("nearby")
-        columns = {name: floats(values) for name, values in numbers.items()}
+        columns = {name: nullable(values) for name, values in numbers.items()}
         p_absent, details = columns.pop("p_absent"), {name: columns.pop(name) for name in _DETAILS}
         return pa.table(
             {
                 **self._lead_columns(discovery, k),
                 "proxy": _only(stand_ins, ~np.isnan(look_up.r2)),
-                "r2_proxy": floats(look_up.r2),
+                "r2_proxy": nullable(look_up.r2),
                 **columns,
-                "locus_qvalue": floats(self._locus_qvalues(discovery)),
+                "locus_qvalue": nullable(self._locus_qvalues(discovery)),
                 "p_absent": p_absent,
                 "verdict": pa.array(VERDICTS).take(verdict),
                 "nearby_snp": _only(self.joined.ids(np.maximum(nearby, 0)), is_nearby),

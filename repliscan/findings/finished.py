@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Bools, Floats, Ints
 from repliscan.findings.annotator import Annotator
 from repliscan.findings.discoveries import Discoveries
-from repliscan.findings.hit_loci import HitLoci
 from repliscan.findings.units import SnpUnits
+from repliscan.genome.sites import position_of
 from repliscan.harmonise.joined import Joined
 from repliscan.stats.evidence import Evidence, Genome
 from repliscan.stats.fit import Fit
@@ -20,6 +20,48 @@ from repliscan.stats.signed.model import Classes
 from repliscan.stats.signed.self_check import SelfCheck
 
 _LONG_RANGE = 6  # windows
+
+
+@dataclass(frozen=True)
+class HitLoci:
+    """The loci that hold hits, strongest first. With no locus model, their three scores are NaN."""
+
+    of_hit: Ints  # (hits,): each hit's locus, or -1 if it is in none
+    of_genome_locus: Ints  # likewise for the genome's loci, with a last entry for "none"
+    lead: Ints  # (loci,): an index into the hits
+    start: Ints
+    end: Ints
+    in_genome: Ints  # its number among the genome's loci
+    lfdr: Floats
+    qvalue: Floats
+    distinct: Floats
+
+    @classmethod
+    def of_hits(cls, sites: Ints, genome: GenomeLoci) -> "HitLoci":
+        """Hits come strongest first, so each locus's first hit is its lead."""
+        enclosing = genome.locate(sites)
+        lead = np.sort(np.unique(enclosing, return_index=True)[1])
+        lead = lead[enclosing[lead] >= 0]
+        loci, place = enclosing[lead], np.full(len(genome.owner) + 1, -1)
+        place[loci] = np.arange(len(loci))
+        start, end = map(position_of, genome.bounds(loci))
+        qvalue, unknown = genome.qvalue[loci], np.full(len(loci), np.nan)
+        lfdr = genome.fit.lfdr[loci] if genome.fit else unknown
+        distinct = genome.fit.distinct[loci] if genome.fit else unknown
+        return cls(place[enclosing], place, lead, start, end, loci, lfdr, qvalue, distinct)
+
+    @classmethod
+    def none(cls, n_hits: int) -> "HitLoci":
+        whole, real = np.zeros(0, np.int64), np.zeros(0)
+        nowhere = np.full(n_hits, -1), np.full(1, -1)
+        return cls(*nowhere, whole, whole, whole, whole, real, real, real)
+
+    @property
+    def sizes(self) -> Ints:
+        return np.bincount(self.of_hit[self.of_hit >= 0], minlength=len(self.lead))
+
+    def passing(self, alpha: float) -> Bools:
+        return self.qvalue <= alpha
 
 
 @dataclass(frozen=True)

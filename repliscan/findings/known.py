@@ -8,13 +8,14 @@ import pyarrow as pa
 from repliscan.arrays import Bools, Ints
 from repliscan.errors import Caution
 from repliscan.genome.builds import GRCH38, NOT_GRCH38, builds_differ, on_one_build
+from repliscan.genome.identifiers import among
 from repliscan.genome.intervals import Interval, IntervalIndex
 from repliscan.genome.sites import chromosome_of, linear
 from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.matching import ABSENT
 from repliscan.harmonise.references import rows_by_id
 from repliscan.side_files.catalog import Catalog
-from repliscan.side_files.variant_lists import VariantList, among, entries
+from repliscan.side_files.variant_lists import VariantList, entries
 
 UNDECIDED, NEW, KNOWN_LOCUS, REPORTED = range(4)
 LABELS = pa.array([None, "new", "known_locus", "reported"])

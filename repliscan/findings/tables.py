@@ -9,14 +9,15 @@ import pyarrow as pa
 
 from repliscan.arrays import Floats, Ints, across_columns, slices
 from repliscan.findings.annotator import GENE_COLUMNS
-from repliscan.findings.arrow_columns import floats, locus_names
 from repliscan.findings.finished import Findings
 from repliscan.findings.known import KNOWN_LOCUS, LABELS, NEW
 from repliscan.findings.meta_analysis import MetaAnalysis
 from repliscan.findings.units import RegionUnits
+from repliscan.genome.intervals import locus_names
 from repliscan.genome.sites import position_of
 from repliscan.harmonise.joined import Joined
 from repliscan.sumstats.pvalues import unpack_neglog10, unpack_p
+from repliscan.tabular.numbers import nullable
 
 ROWS_PER_GROUP = 1 << 18
 NOMINAL = 0.05
@@ -48,9 +49,9 @@ class Tables:
         }
         sets = self.findings.credible_sets
         tested = {
-            "locus_lfdr": floats(loci.lfdr),
-            "locus_qvalue": floats(loci.qvalue),
-            "pp_distinct": floats(loci.distinct),
+            "locus_lfdr": nullable(loci.lfdr),
+            "locus_qvalue": nullable(loci.qvalue),
+            "pp_distinct": nullable(loci.distinct),
             "n_credible": pa.array(
                 [len(sets[k][0]) if k in sets else None for k in range(len(leads))], pa.int64()
             ),
@@ -81,10 +82,10 @@ class Tables:
         columns = {
             "locus": self._locus_names.take(locus),
             **identity_columns(found.joined, variants),
-            "probability": floats(probability),
+            "probability": nullable(probability),
         }
         if found.has_panel:
-            columns["r2_lead"] = floats(found.r2_with_leads(variants, locus))
+            columns["r2_lead"] = nullable(found.r2_with_leads(variants, locus))
         return pa.table(columns)
 
     @cached_property
@@ -95,7 +96,7 @@ class Tables:
         return pa.table(
             {name: loci[name] for name in shared}
             | {
-                f"p_{n}": floats(found.p[found.hit_units, j])
+                f"p_{n}": nullable(found.p[found.hit_units, j])
                 for j, n in enumerate(found.joined.names)
             }
             | {"n_snps": found.units.partition.sizes[found.hit_units].astype(np.int64)}
@@ -160,22 +161,22 @@ class Tables:
             names = locus_names(found.joined.lexicon, chrom, start, end)
             names = names.take(pa.array(index, mask=~is_placed))
             qvalue[is_placed] = genome_loci.qvalue[enclosing[is_placed]]
-        return {"enclosing_locus": names, "locus_qvalue": floats(qvalue)}
+        return {"enclosing_locus": names, "locus_qvalue": nullable(qvalue)}
 
     def _rows(self, variants: Ints, units: Ints, locus: Ints) -> pa.Table:
         """The columns of hits and variants. `locus` holds numbers in the hits' loci, or -1."""
         joined, fit = self.findings.joined, self.findings.fit
         packed = [joined.values(j, "p", variants) for j in range(len(joined.studies))]
         columns = identity_columns(joined, variants) | {
-            "lfdr": floats(fit.lfdr[units]),
-            "qvalue": floats(fit.qvalue[units]),
-            "max_p": floats(unpack_p(np.fmax.reduce(packed))),
+            "lfdr": nullable(fit.lfdr[units]),
+            "qvalue": nullable(fit.qvalue[units]),
+            "max_p": nullable(unpack_p(np.fmax.reduce(packed))),
             "direction": _directions(joined.signs(variants)),
         }
         posterior = fit.association(units) if fit.association else None
         for j, name in enumerate(joined.names):
             numbers = _study_columns(joined, j, variants, packed[j], posterior)
-            columns |= {f"{column}_{name}": floats(values) for column, values in numbers.items()}
+            columns |= {f"{column}_{name}": nullable(values) for column, values in numbers.items()}
         if self.meta:
             pooled = self.meta.columns(variants).items()
             columns |= {name: pa.array(values, mask=np.isnan(values)) for name, values in pooled}
@@ -195,7 +196,7 @@ class Tables:
             "cytoband": found.annotator.cytobands(variants),
         }
         if found.has_panel:
-            columns["r2_lead"] = floats(found.r2_with_leads(variants, locus))
+            columns["r2_lead"] = nullable(found.r2_with_leads(variants, locus))
         return columns
 
     @cached_property

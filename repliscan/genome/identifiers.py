@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from repliscan.arrays import Bools, Ints, Keys
 from repliscan.genome.lexicon import HUMAN_AUTOSOMES, chromosome_name
-from repliscan.tabular.numbers import MISSING
+from repliscan.tabular.numbers import FOOTNOTE_MARKS, MISSING
 from repliscan.tabular.spans import (
     Cells,
     Spans,
@@ -27,7 +27,6 @@ from repliscan.tabular.spans import (
     is_true,
     no_text,
 )
-from repliscan.tabular.typeset import FOOTNOTE_MARKS
 
 KEY_VERSION = 3
 SITE = np.uint64(1 << 62)
@@ -100,6 +99,11 @@ def site_keys(names: list[str], chrom: Ints, pos: Ints) -> Keys:
 
 def is_rsid(keys: Keys) -> Bools:
     return (keys > 0) & (keys < SITE)
+
+
+def among(values: Keys | Ints, wanted: Keys | Ints) -> Bools:
+    """0 stands for unknown, and is never found."""
+    return is_true(pc.is_in(pa.array(values), pa.array(wanted[wanted > 0])))
 
 
 def mix(values: Keys) -> Keys:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from repliscan.arrays import Bools, Ints, slices
 from repliscan.errors import DataError
@@ -68,3 +70,9 @@ def require_shared_chromosomes(
             f"{label} has the chromosomes {theirs}, and the studies have {ours}. "
             "None match: rename them, or give a file that covers the studies."
         )
+
+
+def locus_names(lexicon: Lexicon, chrom: Ints, start: Ints, end: Ints) -> pa.Array:
+    """As in 2:100-900; null where the end is unknown."""
+    first, last = (pa.array(bound, mask=end == 0).cast(pa.string()) for bound in (start, end))
+    return pc.binary_join_element_wise(lexicon.chromosomes.decode(chrom), ":", first, "-", last, "")

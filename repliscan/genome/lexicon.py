@@ -11,9 +11,8 @@ import pyarrow as pa
 
 from repliscan.arrays import Ints, look_up
 from repliscan.errors import DataError
-from repliscan.tabular.numbers import is_missing
+from repliscan.tabular.numbers import FOOTNOTE_MARKS, is_missing
 from repliscan.tabular.spans import Cells, dictionary_of
-from repliscan.tabular.typeset import FOOTNOTE_MARKS
 
 SHORT_ALLELES = ("", "A", "C", "G", "T", "I", "D", "R")  # always the first codes
 HUMAN_AUTOSOMES = 22

@@ -13,7 +13,7 @@ from repliscan.genome.intervals import IntervalIndex
 from repliscan.genome.lexicon import HUMAN_AUTOSOMES, Lexicon
 from repliscan.genome.sites import chromosome_of, linear, position_of
 from repliscan.harmonise.matching import ABSENT
-from repliscan.side_files.described import SideFile
+from repliscan.side_files.side_columns import SideFile
 from repliscan.sumstats.study import GENOME_WIDE, Study
 
 Selection = Ints | slice

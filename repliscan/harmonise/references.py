@@ -7,7 +7,7 @@ import numpy as np
 from repliscan.arrays import Bools, Ints, Keys
 from repliscan.errors import Caution, DataError
 from repliscan.genome.builds import have_moved, on_one_build
-from repliscan.genome.identifiers import is_rsid
+from repliscan.genome.identifiers import among, is_rsid
 from repliscan.genome.lexicon import Vocabulary
 from repliscan.genome.sites import chromosome_of, linear
 from repliscan.harmonise.alleles.relation import (
@@ -21,7 +21,7 @@ from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.matching import ABSENT, SortedKeys, find_keys
 from repliscan.side_files.ldsc_files import LdScores
 from repliscan.side_files.panel import PanelVariants
-from repliscan.side_files.variant_lists import VariantList, among
+from repliscan.side_files.variant_lists import VariantList
 from repliscan.sumstats.study import Study
 
 _LEAST_MATCHED = 0.05  # of the smaller side, on the chromosomes that both have

@@ -14,14 +14,13 @@ from repliscan.genome.builds import GRCH37, GRCH38
 from repliscan.genome.intervals import Interval, IntervalIndex
 from repliscan.genome.lexicon import HUMAN_AUTOSOMES
 from repliscan.genome.sites import linear
-from repliscan.harmonise.diagnose.chosen import chosen_by_p
+from repliscan.harmonise.diagnose.selected_p import chosen_by_p
 from repliscan.harmonise.join.agreement import Matches
 from repliscan.harmonise.join.ledger import Fate, Selected
 from repliscan.harmonise.matching import ABSENT
 from repliscan.harmonise.references import in_list
 from repliscan.option import PathLike
-from repliscan.side_files.described import SideFile
-from repliscan.side_files.side_columns import RANGE, chromosome_spelling
+from repliscan.side_files.side_columns import RANGE, SideFile, chromosome_spelling
 from repliscan.side_files.variant_lists import VariantList, entries, read_variants_or_intervals
 from repliscan.sumstats.study import study_build
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from repliscan.arrays import Floats, Ints
+from repliscan.genome.identifiers import among
 from repliscan.harmonise.diagnose.design import Choice, discoverers_of
 from repliscan.harmonise.join.agreement import Matches, locate
 from repliscan.harmonise.join.ledger import Selected
 from repliscan.harmonise.join.steps import join
 from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.matching import ABSENT
-from repliscan.side_files.variant_lists import among
 from repliscan.sumstats.study import Study
 
 _WITNESSES = 5000  # shared SNPs that show the strand and the build to a small join

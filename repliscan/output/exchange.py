@@ -11,13 +11,14 @@ import pyarrow.compute as pc
 
 from repliscan.arrays import slices
 from repliscan.findings.finished import Findings
-from repliscan.findings.tables import ROWS_PER_GROUP, Tables, floats, identity_columns
+from repliscan.findings.tables import ROWS_PER_GROUP, Tables, identity_columns
 from repliscan.genome.builds import NOT_GRCH38
 from repliscan.genome.lexicon import chromosome_order
 from repliscan.genome.sites import linear
 from repliscan.output.store.publish import Destination
 from repliscan.output.tsv import write_named_tsv
 from repliscan.sumstats.study import study_build
+from repliscan.tabular.numbers import nullable
 from repliscan.version import GENERATOR_MARK, __version__
 
 SSF, SSF_METADATA = "meta.tsv.gz", "meta.tsv.gz-meta.yaml"
@@ -82,16 +83,16 @@ def _ssf_tables(tables: Tables) -> Iterator[pa.Table]:
             "base_pair_location": names["pos"],
             "effect_allele": names["effect_allele"],
             "other_allele": names["other_allele"],
-            **{name: floats(values) for name, values in effect.items()},
-            "standard_error": floats(pooled["se_meta"]),
-            "effect_allele_frequency": floats(np.round(frequency, 6)),
-            "p_value": floats(pooled["p_meta"]),
-            "neg_log_10_p_value": floats(pooled["neglog10p_meta"]),
+            **{name: nullable(values) for name, values in effect.items()},
+            "standard_error": nullable(pooled["se_meta"]),
+            "effect_allele_frequency": nullable(np.round(frequency, 6)),
+            "p_value": nullable(pooled["p_meta"]),
+            "neg_log_10_p_value": nullable(pooled["neglog10p_meta"]),
             "rsid": pc.if_else(is_rsid, names["snp"], None),
-            "n": floats(np.round(n)).cast(pa.int64()),
+            "n": nullable(np.round(n)).cast(pa.int64()),
             "snp": names["snp"],
-            "p_het": floats(pooled["p_het"]),
-            "i2": floats(pooled["i2"]),
+            "p_het": nullable(pooled["p_het"]),
+            "i2": nullable(pooled["i2"]),
             "n_studies": pooled["studies_meta"],
         }
         yield pa.table(columns).filter(pooled["studies_meta"] > 0)

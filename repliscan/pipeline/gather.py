@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from repliscan.errors import Caution, enforce
-from repliscan.harmonise.diagnose.comparability import join_cautions
 from repliscan.harmonise.diagnose.direction import count_unsigned, sign_cautions
 from repliscan.harmonise.diagnose.overlap import same_study_cautions
+from repliscan.harmonise.join.advice import join_cautions
 from repliscan.harmonise.join.agreement import Matches
 from repliscan.harmonise.join.ledger import Selected
 from repliscan.harmonise.join.steps import join
@@ -15,9 +15,9 @@ from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.selection import read_listings, select
 from repliscan.memory import return_freed_memory
 from repliscan.pipeline.options import Options
-from repliscan.pipeline.placing import read_placed
 from repliscan.pipeline.progress import Progress
-from repliscan.side_files.described import SideFile
+from repliscan.pipeline.reading import read_placed
+from repliscan.side_files.side_columns import SideFile
 from repliscan.stats.settings import Settings
 from repliscan.sumstats.profile import TRUNCATED, Profile, profile
 from repliscan.sumstats.read.loading import StudyLike

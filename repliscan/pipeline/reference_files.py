@@ -8,19 +8,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints, slices
+from repliscan.arrays import Floats, Ints
 from repliscan.errors import Caution, DataError, UsageError, enforce
 from repliscan.findings.annotator import Sources
 from repliscan.genome.intervals import IntervalIndex, require_shared_chromosomes
-from repliscan.harmonise.floors import lift_floored
 from repliscan.harmonise.joined import Joined, SiteScale
 from repliscan.harmonise.matching import ABSENT
+from repliscan.harmonise.matrices import p_and_scores
 from repliscan.harmonise.references import in_ld_scores, in_panel
 from repliscan.option import PerStudy, as_list, as_specs
 from repliscan.pipeline.naming import as_typed, split_study
 from repliscan.pipeline.options import Options
 from repliscan.side_files.catalog import read_catalog
-from repliscan.side_files.described import SideFile
 from repliscan.side_files.interval_files import IntervalFile, read_regions
 from repliscan.side_files.ldsc_files import (
     LdScores,
@@ -29,6 +28,7 @@ from repliscan.side_files.ldsc_files import (
     read_ld_scores,
 )
 from repliscan.side_files.panel import Panel, PanelVariants, panel_files
+from repliscan.side_files.side_columns import SideFile
 from repliscan.side_files.tracks import read_cytobands, read_genes
 from repliscan.stats.evidence import Evidence, Genome
 from repliscan.stats.loci.linkage import Dosages, Linkage
@@ -37,8 +37,7 @@ from repliscan.stats.signed.background import Background, checked_covariance
 from repliscan.stats.signed.ldsc import regress
 from repliscan.stats.signed.prior import FEW_LOCI
 from repliscan.stats.signed.reach import USUAL_WINDOW, ld_reach, window_for
-from repliscan.stats.signed.scores import Scores, sizes_of
-from repliscan.threads import map_threads
+from repliscan.stats.signed.scores import Scores
 
 _LEAST_LD_SCORES = 2000  # ten for each block of the jackknife
 _LEAST_SCORES_FROM_PANEL = 10_000  # more, since nobody asked for them
@@ -91,7 +90,7 @@ class References:
 
     def applied_to(self, joined: Joined, threads: int) -> Referenced:
         options = self._options
-        p, scores = _statistics(joined, threads)
+        p, scores = p_and_scores(joined, threads)
         _require_signs(joined, scores, options)
         background, of_background = (
             _regressed(joined, scores, self._scores) if self._scores else self._stated
@@ -202,22 +201,6 @@ def _linkage(
 
 def _by_variant(listed: PanelVariants, rows: Ints) -> Dosages:
     return lambda variants: listed.dosages(rows[variants])
-
-
-def _statistics(joined: Joined, threads: int) -> tuple[Floats, Scores]:
-    """The p-values, as (SNPs, studies), and the signed scores."""
-    p, sizes = np.empty(joined.rows.shape), np.empty(joined.rows.shape, np.uint16)
-
-    def fill(part: slice) -> None:
-        for j in range(len(p)):
-            packed = joined.values(j, "p", part)
-            sizes[j, part] = sizes_of(packed)
-            np.maximum(packed, 0, out=p[j, part])  # what is too small for a double is 0
-
-    map_threads(fill, slices(len(joined)), threads)
-    for j, of_study in enumerate(sizes):
-        lift_floored(joined, j, of_study)
-    return p.T, Scores(sizes, np.ascontiguousarray(joined.signs().T))
 
 
 def _require_signs(joined: Joined, scores: Scores, options: Options) -> None:

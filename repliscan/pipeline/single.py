@@ -6,8 +6,8 @@ from typing import Any
 from repliscan.findings.summary import describe_study, describe_warnings
 from repliscan.output.store.publish import single_file
 from repliscan.pipeline.options import Options
-from repliscan.pipeline.placing import Placed, read_placed
 from repliscan.pipeline.progress import SILENT, Progress
+from repliscan.pipeline.reading import Placed, read_placed
 from repliscan.sumstats.profile import profile
 from repliscan.sumstats.read.prepared import write_prepared
 from repliscan.threads import arrow_limited

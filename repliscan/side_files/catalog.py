@@ -12,10 +12,9 @@ from repliscan.errors import DataError, UsageError
 from repliscan.genome.builds import GRCH38, build_named_in
 from repliscan.genome.identifiers import SITE, TEXT
 from repliscan.genome.intervals import Interval
-from repliscan.side_files.described import SideFile
-from repliscan.side_files.interval_files import intervals_of
-from repliscan.side_files.interval_layouts import interval_layout
+from repliscan.side_files.interval_files import interval_layout, intervals_of
 from repliscan.side_files.side_columns import (
+    SideFile,
     chromosomes,
     is_whole,
     named,

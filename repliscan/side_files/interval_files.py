@@ -1,9 +1,10 @@
-"""Files of intervals, in any of the known layouts."""
+"""Files of intervals: where the columns are, whether starts count from 0 or 1, and the rows."""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -11,17 +12,26 @@ import pyarrow as pa
 from repliscan.arrays import Ints
 from repliscan.errors import Caution, DataError
 from repliscan.genome.intervals import Interval
-from repliscan.side_files.described import SideFile
-from repliscan.side_files.interval_layouts import IntervalLayout, interval_layout
 from repliscan.side_files.side_columns import (
     RANGE,
     STRANDS,
+    SideFile,
     chromosomes,
+    is_chromosome,
+    is_range,
+    is_strand,
+    is_variant,
+    is_whole,
+    mostly,
+    named,
     not_understood,
+    only_named,
     open_table,
+    plain_name,
     positions,
     skipped_rows,
 )
+from repliscan.tabular.layout import PADDED
 from repliscan.tabular.numbers import is_missing
 from repliscan.tabular.side_table import Rows, SideTable
 
@@ -34,6 +44,18 @@ class IntervalFile:
     rows: Rows  # one for each interval
     described: SideFile  # `matched` is for the caller to fill
     cautions: list[Caution]
+
+
+@dataclass(frozen=True)
+class IntervalLayout:
+    kind: str
+    place: tuple[int, ...]  # chromosome, start and end; or one column of chr:start-end
+    first_base: int
+    name: int | None = None
+    strand: int | None = None
+    is_presumed: bool = False  # no tool's own layout, so the rows may overrule `first_base`
+    coding: tuple[int, ...] = ()  # a biotype, or the two ends of the coding part
+    exons: tuple[int, ...] = ()  # lists of starts and of ends; in BED, of offsets and of sizes
 
 
 def intervals_of(
@@ -116,3 +138,128 @@ def read_regions(path: str) -> IntervalFile:
                 "a SNP would be tested twice. Merge or trim them."
             )
     return file
+
+
+def interval_layout(table: SideTable) -> IntervalLayout | None:
+    if not table.sample:
+        return None
+    if all(named(table, role) for role in ("chrom", "start", "end")):
+        return _by_header(table)
+    if named(table, "pos") and not named(table, "end"):
+        return None
+    return (
+        _gene_prediction(table) or _named_first(table) or _chromosome_first(table) or _ranges(table)
+    )
+
+
+def _by_header(table: SideTable) -> IntervalLayout:
+    place = tuple(only_named(table, role) or 0 for role in ("chrom", "start", "end"))
+    folded = [plain_name(name) for name in table.names]
+
+    def pair(*names: str) -> tuple[int, ...]:
+        return tuple(map(folded.index, names)) if set(names) <= set(folded) else ()
+
+    known = _known_tool(table, set(folded), folded[place[1]])
+    kind, first_base = known or ("a table of intervals", 0 if place == (0, 1, 2) else 1)
+    names, strands = named(table, "name"), named(table, "strand")
+    if place == (0, 1, 2) and len(folded) > 3 and 3 not in strands + named(table, "type"):
+        names += [] if mostly(table, 3, is_whole) else [3]  # BED's place for a name
+    return IntervalLayout(
+        kind,
+        place,
+        first_base,
+        name=next(iter(names), None),
+        strand=next(iter(strands), None),
+        is_presumed=not known,
+        coding=pair("cdsstart", "cdsend") or tuple(named(table, "type")[:1]),
+        exons=pair("exonstarts", "exonends"),
+    )
+
+
+def _known_tool(table: SideTable, heads: set[str], start: str) -> tuple[str, int] | None:
+    """The kind of file, and the base that it counts from. `start` heads the starts."""
+    if start in ("chromstart", "txstart"):
+        return "a UCSC table", 0
+    if {"loc", "chr", "start", "stop"} <= heads:
+        return "LAVA's loci", 1
+    if start == "bp1":
+        return "PLINK's ranges", 1
+    if {"seqnames", "width"} <= heads or start in ("genestartbp", "startposition"):
+        return "a table from Bioconductor or BioMart", 1
+    return ("BED", 0) if _is_named_bed(table) else None
+
+
+def _gene_prediction(table: SideTable) -> IntervalLayout | None:
+    """UCSC's genePred: name, chrom, strand, txStart, txEnd, cdsStart, cdsEnd, exonCount,
+    exonStarts, exonEnds, and maybe score and name2. A bin or refFlat's symbol may come first."""
+    for k in (1, 2):
+        if _strand_at(table, k + 1) and _bounds_at(table, k + 2) and _bounds_at(table, k + 4):
+            width = len(table.names)
+            name = k - 1 if mostly(table, 0, is_whole) else 0
+            if width > k + 10 and mostly(table, k + 9, is_whole):
+                name = k + 10
+            exons = (k + 7, k + 8) if width > k + 8 else ()
+            place, coding = (k, k + 2, k + 3), (k + 4, k + 5)
+            return IntervalLayout("a UCSC table", place, 0, name, k + 1, False, coding, exons)
+    return None
+
+
+def _named_first(table: SideTable) -> IntervalLayout | None:
+    """MAGMA's gene.loc: ID, chromosome, start, end, and maybe the strand and a symbol."""
+    if not (mostly(table, 1, is_chromosome) and _bounds_at(table, 2) and _ascend_at(table, 2)):
+        return None
+    if _opens_with_chr(table) or mostly(table, 0, is_variant):
+        return None
+    strand = _strand_at(table, 4)
+    symbol = 5 if strand else 4
+    has_symbol = mostly(table, symbol, lambda c: c[:1].isalpha())
+    kind = "IDs and intervals, as in MAGMA's gene.loc"
+    return IntervalLayout(kind, (1, 2, 3), 1, symbol if has_symbol else 0, strand)
+
+
+def _chromosome_first(table: SideTable) -> IntervalLayout | None:
+    width, is_bed = len(table.names), _is_named_bed(table)
+    is_contig = not (mostly(table, 0, is_variant) or mostly(table, 1, is_chromosome))
+    if not _bounds_at(table, 1) or not (is_bed or is_contig or mostly(table, 0, is_chromosome)):
+        return None
+    if 0 in named(table, "name"):
+        return None
+    if not is_bed and width > 3 and not _ascend_at(table, 1):
+        return None
+    name = 3 if width > 3 else None
+    # PLINK's glist has BED's columns, but between spaces and with bare chromosomes.
+    is_like_glist = width == 4 and table.separator == PADDED and not _opens_with_chr(table)
+    if not is_bed and (is_like_glist or Path(table.label).name.startswith("glist")):
+        return IntervalLayout("PLINK's ranges", (0, 1, 2), 1, name)
+    coding, exons = ((6, 7), (11, 10)) if width >= 12 and _bounds_at(table, 6) else ((), ())
+    return IntervalLayout("BED", (0, 1, 2), 0, name, _strand_at(table, 5), False, coding, exons)
+
+
+def _ranges(table: SideTable) -> IntervalLayout | None:
+    columns = range(len(table.names))
+    at = next((k for k in columns if mostly(table, k, is_range)), None)
+    if at is None:
+        return None
+    name = next((k for k in (*named(table, "name"), *columns[:2]) if k != at), None)
+    return IntervalLayout("ranges", (at,), 1, name)
+
+
+def _is_named_bed(table: SideTable) -> bool:
+    return ".bed" in Path(table.label.lower()).suffixes
+
+
+def _opens_with_chr(table: SideTable) -> bool:
+    return mostly(table, 0, lambda cell: cell[:3].lower() == "chr" and is_chromosome(cell))
+
+
+def _strand_at(table: SideTable, k: int) -> int | None:
+    return k if mostly(table, k, is_strand) else None
+
+
+def _bounds_at(table: SideTable, k: int) -> bool:
+    return mostly(table, k, is_whole) and mostly(table, k + 1, is_whole)
+
+
+def _ascend_at(table: SideTable, k: int) -> bool:
+    pairs = [row[k : k + 2] for row in table.sample if (row[k] + row[k + 1]).isdecimal()]
+    return 2 * sum(float(a or 0) <= float(b or 0) for a, b in pairs) >= len(pairs)

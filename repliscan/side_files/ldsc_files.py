@@ -11,17 +11,17 @@ from repliscan.errors import DataError
 from repliscan.genome.identifiers import is_rsid, read_identifiers
 from repliscan.genome.lexicon import Lexicon
 from repliscan.genome.sites import LAST_POSITION
-from repliscan.side_files.described import SideFile
 from repliscan.side_files.filesets import files_under, require_parts, spans_of
-from repliscan.tabular.layout import fold
+from repliscan.side_files.side_columns import SideFile
+from repliscan.tabular.layout import Expected, fold
 from repliscan.tabular.numbers import is_missing, is_number
 from repliscan.tabular.patterns import files_of
-from repliscan.tabular.side_table import Rows, SideExpectation, SideTable, open_side_table
+from repliscan.tabular.side_table import Rows, SideTable, open_side_table
 
 _ENDS = (".l2.ldscore.gz", ".l2.ldscore.bz2", ".l2.ldscore")
 _MOST_REPEATS = 0.1  # more than split multi-allelic sites explain
 _SCORE_COLUMNS = ("L2", "BASEL2")  # the second is the total in partitioned files
-_EXPECTED = SideExpectation(lambda cell: cell.upper() in ("CHR", "SNP", "BP", *_SCORE_COLUMNS))
+_EXPECTED = Expected(lambda cell: cell.upper() in ("CHR", "SNP", "BP", *_SCORE_COLUMNS))
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _read(path: str) -> LdScores:
 
 def read_background(path: str, studies: list[str]) -> tuple[Floats, SideFile]:
     """The studies' rows and columns, in their order. The file may hold further studies."""
-    expected = SideExpectation(
+    expected = Expected(
         lambda cell: cell in studies or (not is_number(cell) and any(_places([cell], studies))),
         lambda cell: is_number(cell) and cell not in studies,
     )

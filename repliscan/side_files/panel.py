@@ -14,14 +14,15 @@ from repliscan.genome.lexicon import Lexicon
 from repliscan.genome.sites import LAST_POSITION
 from repliscan.side_files.filesets import files_under, require_parts, spans_of
 from repliscan.stats.loci.linkage import r_with
-from repliscan.tabular.side_table import Rows, SideExpectation, open_side_table
+from repliscan.tabular.layout import Expected
+from repliscan.tabular.side_table import Rows, open_side_table
 from repliscan.tabular.spans import is_true
 
 _MAGIC = b"\x6c\x1b"
 _SNP_MAJOR = 1
 _ENDS = (".bed", ".bim", ".fam")
 _REWRITE = "Write the panel again with plink --make-bed."
-_NO_HEADER = SideExpectation(lambda cell: False, is_value=lambda cell: True)
+_NO_HEADER = Expected(lambda cell: False, is_value=lambda cell: True)
 _SEX, _MALE = 4, "1"  # in the .fam
 # By byte: the four people's counts of the first allele. Code 1 is a missing call.
 _DOSAGES = np.array([2, np.nan, 1, 0], np.float32)[(np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3]

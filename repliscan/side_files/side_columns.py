@@ -1,8 +1,12 @@
-"""Which columns of a side file hold what: by the header where it tells, by content where not."""
+"""Which columns of a side file hold what: by the header where it tells, by content where not.
+
+Here too is how every reader reports on its file: for the summary, in a warning, or in a refusal.
+"""
 
 import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -13,12 +17,12 @@ from repliscan.errors import Caution, DataError
 from repliscan.genome.lexicon import AS_WRITTEN, chromosome_name
 from repliscan.genome.sites import LAST_POSITION
 from repliscan.sumstats.columns.synonyms import generic
+from repliscan.tabular.layout import Expected
 from repliscan.tabular.numbers import is_missing, is_number
-from repliscan.tabular.side_table import Rows, SideExpectation, SideTable, open_side_table
+from repliscan.tabular.side_table import Rows, SideTable, open_side_table
 from repliscan.tabular.spans import is_true
 
 STRANDS = {"+": "+", "-": "-", "1": "+", "+1": "+", "-1": "-"}
-
 # Folded names, the most telling first.
 _NAMES = {
     "id": "rsid rsids rs rsnumber rsnum rsname dbsnp dbsnpid dbsnprsid snp snps snpid snpname "
@@ -43,7 +47,6 @@ _NAMES = {
 NAMES = {role: names.split() for role, names in _NAMES.items()}
 _ALL_NAMES = {name for names in NAMES.values() for name in names}
 _ALL_NAMES |= {"riskallele", "variantandriskallele"}
-
 _WHOLE = r"\d+(?:\.0*)?|\d(?:\.\d+)?[eE]\+?\d+|[1-9]\d{0,2}(?:[,.'’ \xa0\u202f]\d{3})+"
 _SHORT_CHROMOSOME = (
     r"(?:chr(?:om(?:osome)?)?[_ ]?)?(?:0?[1-9]\d?(?:\.0)?|0?[XY]|[WZM]|MT|XY|PAR[12])"
@@ -55,6 +58,17 @@ _VARIANT = re.compile(
     rf"(?i){_RSID}(?:(?: ?[;,|] ?| x ){_RSID})*|{_SHORT_CHROMOSOME}[:_-]\d+(?:[:_/|-]\D.*)?"
 )
 RANGE = re.compile(r"([^:\s]+):\s*([\d,_]*\d)\s*(?:-|–|\.\.)\s*([\d,_]*\d)", re.A)
+
+
+@dataclass(frozen=True)
+class SideFile:
+    """How a side file was read, for the summary."""
+
+    option: str  # such as "--catalog"
+    path: str
+    read_as: str  # in words, with the columns used
+    entries: int
+    matched: int | None  # entries that met the studies, where that has a meaning
 
 
 def plain_name(name: str) -> str:
@@ -84,7 +98,7 @@ def is_strand(cell: str) -> bool:
 
 
 def open_table(path: str) -> AbstractContextManager[SideTable]:
-    expected = SideExpectation(
+    expected = Expected(
         lambda cell: plain_name(cell) in _ALL_NAMES,
         lambda cell: is_number(cell) or is_whole(cell) or is_variant(cell) or is_range(cell),
         ragged=True,

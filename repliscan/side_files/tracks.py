@@ -11,11 +11,20 @@ from repliscan.arrays import Ints
 from repliscan.errors import Caution, DataError
 from repliscan.genome.builds import build_named_in, build_that_fits
 from repliscan.genome.intervals import Interval
-from repliscan.side_files.described import SideFile
 from repliscan.side_files.genes import Gene, is_gff, merge_transcripts, read_gff
-from repliscan.side_files.interval_files import IntervalFile, intervals_of
-from repliscan.side_files.interval_layouts import IntervalLayout, interval_layout
-from repliscan.side_files.side_columns import mostly, not_understood, open_table, skipped_rows
+from repliscan.side_files.interval_files import (
+    IntervalFile,
+    IntervalLayout,
+    interval_layout,
+    intervals_of,
+)
+from repliscan.side_files.side_columns import (
+    SideFile,
+    mostly,
+    not_understood,
+    open_table,
+    skipped_rows,
+)
 from repliscan.tabular.layout import fold
 from repliscan.tabular.side_table import SideTable
 

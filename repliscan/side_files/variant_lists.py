@@ -8,17 +8,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from repliscan.arrays import Bools, Ints, Keys
+from repliscan.arrays import Ints, Keys
 from repliscan.errors import Caution, DataError
 from repliscan.genome.builds import STRAYS_IF_TYPED, on_one_build
 from repliscan.genome.identifiers import read_identifiers
 from repliscan.genome.lexicon import Lexicon
 from repliscan.genome.sites import linear
 from repliscan.side_files import interval_files
-from repliscan.side_files.described import SideFile
-from repliscan.side_files.interval_layouts import interval_layout
+from repliscan.side_files.interval_files import interval_layout
 from repliscan.side_files.side_columns import (
     FOOTNOTE,
+    SideFile,
     chromosomes,
     is_chromosome,
     is_variant,
@@ -180,11 +180,6 @@ def _undecorated(cells: pa.Array) -> pa.Array:
     cells = pc.replace_substring_regex(cells, rf"^(rs\d+)(-[A-Za-z?]+|{FOOTNOTE})$", r"\1")
     is_grouped = pc.match_substring_regex(cells, r"^\w+:\d{1,3}(,\d{3})+([:_]\D*)?$")
     return pc.if_else(is_grouped, pc.replace_substring(cells, ",", ""), cells)
-
-
-def among(values: Keys | Ints, wanted: Keys | Ints) -> Bools:
-    """0 stands for unknown, and is never found."""
-    return is_true(pc.is_in(pa.array(values), pa.array(wanted[wanted > 0])))
 
 
 def _site_columns(table: SideTable) -> tuple[int, ...]:

@@ -15,12 +15,11 @@ from repliscan.genome.sites import CHROMOSOME_SHIFT
 from repliscan.stats.evidence import Evidence, Genome, signed
 from repliscan.stats.fit import Fit
 from repliscan.stats.methods.conjfdr import conjfdr
-from repliscan.stats.methods.follow_up import follow_up
 from repliscan.stats.methods.joint import joint
 from repliscan.stats.methods.largest_p import adafilter, bh, jump, maxp
 from repliscan.stats.methods.pairwise import pairwise
 from repliscan.stats.methods.ranks import idr, marr
-from repliscan.stats.methods.selective import radjust, two_stage
+from repliscan.stats.methods.selective import follow_up, radjust, two_stage
 from repliscan.stats.settings import DEFAULT_NULL_ABOVE, METHODS, MIN_SNPS, Settings
 from repliscan.stats.signed.background import Background, checked_covariance
 from repliscan.stats.signed.reach import ld_reach, window_for

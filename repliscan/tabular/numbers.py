@@ -1,4 +1,4 @@
-"""Numbers and missing values, as people write them."""
+"""Numbers and missing values, as programs write them and as journals print them."""
 
 import math
 import re
@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 
 from repliscan.arrays import Floats, Ints
 from repliscan.tabular.spans import Cells, Spans, as_arrow
-from repliscan.tabular.typeset import untypeset
 
 _MISSING = (
     *("", ".", "-", "--", "?", "NA", "N/A", "N.A.", "NaN", "-NaN", "NULL", "None", "nil"),
@@ -22,11 +21,21 @@ MISSING = sorted(
     {case(word) for word in _MISSING for case in (str, str.lower, str.upper, str.title)}
 )
 _MISSING_FOLDED = frozenset(word.lower() for word in _MISSING)
-
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d{1,9}))?|[-+]?inf(?:inity)?", re.A)
 _DECIMAL_COMMA = re.compile(r"[-+]?(0,\d+|\d,\d+[eE][-+]?\d+|\d+,(\d{1,2}|\d{4,}))")
 _DECIMAL_POINT = re.compile(r"[-+]?0\.\d+")
 GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’\xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:[.,]0+)?")
+_DASHES = str.maketrans(dict.fromkeys("−–—‐‑‒﹣－", "-"))
+_LOWERED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_NARROWED = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # from full width
+_MARKUP = re.compile(r"[${}\u200b]|\\,|</sup>")
+_RAISED_EXPONENT = re.compile(r"(?<=10)\s*([-⁻⁺]?[⁰¹²³⁴-⁹]+)")
+FOOTNOTE_MARKS = "*†‡§¶#ᵃᵇᶜᵈᵉᶠᵍʰ⁰¹²³⁴⁵⁶⁷⁸⁹"
+_POWER_OF_TEN = re.compile(
+    r"(?P<sign>-?)\s*(?:(?P<mantissa>\d*[.,·]?\d+)\s*(?:[x×✕*·⋅∙]|\\times|\\cdot)\s*)?"
+    r"10\s*(?P<raised>\^|\*\*|e)?\s*\(?(?P<exponent>[-+]?\s*\d+)\)?\s?[a-h]?",
+    re.A,
+)
 
 
 class CellError(Exception):
@@ -60,6 +69,11 @@ def as_text(cells: Cells) -> Cells:
 
 def without_missing(cells: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(cells, pa.array(MISSING)), None, cells)
+
+
+def nullable(values: Floats) -> pa.Array:
+    """A column of doubles, in which NaN is null."""
+    return pa.array(values, pa.float64(), mask=np.isnan(values))
 
 
 def to_floats(cells: Cells, decimal: str = ".", whole: bool = False) -> Floats:
@@ -127,3 +141,19 @@ def _read(row: int, text: str | None, decimal: str, whole: bool) -> float:
     if not _NUMBER.fullmatch(text):
         raise CellError(row, "which is not a number. Mend the value, or write NA if it is missing.")
     return float(text.replace("d", "e"))
+
+
+def untypeset(written: str) -> str:
+    """6.1 × 10⁻⁹ becomes 6.1e-9, and −0·05* becomes -0.05. Other text stays other text."""
+    text = _MARKUP.sub("", " ".join(written.lower().split()).translate(_DASHES))
+    text = text.replace("<sup>", "^")
+    text = _RAISED_EXPONENT.sub(lambda raised: "^" + raised[1].translate(_LOWERED), text)
+    text = text.rstrip(FOOTNOTE_MARKS + " ").translate(_NARROWED)
+    text = re.sub(r"^([\d.,]+)-$", r"-\1", text)  # as some spreadsheets write it
+    if power := _POWER_OF_TEN.fullmatch(text):
+        exponent = power["exponent"].replace(" ", "")
+        # Alone, 10-9 could be a range or a date, and 2 × 103 could be a product.
+        is_signed = exponent[0] in "-+" if power["mantissa"] else "−" in written
+        if power["raised"] in ("^", "**") or is_signed:
+            text = f"{power['sign']}{power['mantissa'] or 1}e{exponent}"
+    return re.sub(r"(?<=[-+e]) | (?=e)", "", text).replace("·", ".")

@@ -19,7 +19,6 @@ from repliscan.tabular.spans import is_true
 from repliscan.tabular.splitting import count_lines, split_block
 from repliscan.tabular.table import open_text
 
-SideExpectation = Expected
 _SAMPLE_ROWS = 200
 
 

@@ -4,14 +4,11 @@ import re
 from pathlib import PurePath
 from typing import Any
 
-from repliscan.harmonise.join import ledger as of_join
-from repliscan.sumstats import reasons as of_reading
 from repliscan.sumstats.columns.request import P_ROLES, ROLES
+from repliscan.wording.reasons import REASONS, REMARKS
 
 Summary = dict[str, Any]
 
-_REASONS = of_reading.REASONS | of_join.REASONS
-_REMARKS = of_reading.REMARKS | of_join.REMARKS
 _ROLES = {
     "id": "ID",
     "chrom": "chromosome",
@@ -82,7 +79,7 @@ def key_columns(study: Summary) -> str:
 
 
 def dropped(study: Summary) -> str:
-    return "; ".join(f"{n:,} {_REASONS[reason]}" for reason, n in study["rows_dropped"].items())
+    return "; ".join(f"{n:,} {REASONS[reason]}" for reason, n in study["rows_dropped"].items())
 
 
 def dropped_in_all(study: Summary) -> str:
@@ -107,13 +104,13 @@ def rows_in_brief(study: Summary, is_follow_up: bool) -> str:
     if len(counts) == 1:
         return f"{kept}; {dropped(study)}{_significant(study)}"
     reason, total = max(counts, key=counts.__getitem__), sum(counts.values())
-    mostly = f", mostly {_REASONS[reason]}" if 2 * counts[reason] > total else ""
+    mostly = f", mostly {REASONS[reason]}" if 2 * counts[reason] > total else ""
     return f"{kept}; {dropped_in_all(study)}{mostly}"
 
 
 def remarks(study: Summary) -> str:
     counts = study["notes"] | study.get("alignment", {})
-    parts = [f"{count:,} {_REMARKS[key]}" for key, count in counts.items() if count]
+    parts = [f"{count:,} {REMARKS[key]}" for key, count in counts.items() if count]
     if len(styles := study["id_styles"]) > 1:
         parts.append("IDs are mixed: " + ", ".join(f"{n:,} {style}" for style, n in styles.items()))
     return "; ".join(parts)

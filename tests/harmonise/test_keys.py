@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import repliscan
-from repliscan.harmonise.diagnose.comparability import join_cautions
+from repliscan.harmonise.join.advice import join_cautions
 from repliscan.harmonise.join.steps import join
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import SILENT

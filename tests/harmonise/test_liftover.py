@@ -6,8 +6,8 @@ import pytest
 
 import repliscan
 from repliscan.pipeline.options import Options
-from repliscan.pipeline.placing import read_placed
 from repliscan.pipeline.progress import SILENT
+from repliscan.pipeline.reading import read_placed
 from tests.support import codes, studies_with_signals
 
 # 101-200 moves by 1000 and 251-300 by 960; 401-500 is reversed onto chromosome 2;

@@ -6,8 +6,8 @@ import pytest
 
 import repliscan
 from repliscan.pipeline.options import Options
-from repliscan.pipeline.placing import read_placed
 from repliscan.pipeline.progress import SILENT
+from repliscan.pipeline.reading import read_placed
 from repliscan.pipeline.single import prepare
 from tests.harmonise.test_keys import varied
 from tests.harmonise.test_liftover import SHIFT

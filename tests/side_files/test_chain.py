@@ -2,8 +2,8 @@ import pytest
 
 from repliscan import DataError
 from repliscan.pipeline.options import Options
-from repliscan.pipeline.placing import read_placed
 from repliscan.pipeline.progress import SILENT
+from repliscan.pipeline.reading import read_placed
 from tests.support import studies_with_signals
 
 

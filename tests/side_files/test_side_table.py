@@ -4,9 +4,10 @@ import pytest
 
 from repliscan import DataError
 from repliscan.tabular import lines
-from repliscan.tabular.side_table import SideExpectation, open_side_table
+from repliscan.tabular.layout import Expected
+from repliscan.tabular.side_table import open_side_table
 
-EXPECTED = SideExpectation(lambda cell: cell.lower() in ("item", "count", "note"))
+EXPECTED = Expected(lambda cell: cell.lower() in ("item", "count", "note"))
 CLEAN = "item\tcount\tnote\na1\t10\tx\nb2\t20\ty\n"
 ROWS = [["a1", "10", "x"], ["b2", "20", "y"]]
 

@@ -10,7 +10,7 @@ from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.cell.text import InlineFont
 
 from repliscan import DataError
-from repliscan.sumstats.estimates import split_interval
+from repliscan.sumstats.embedded import split_interval
 from repliscan.tabular.patterns import files_of
 from tests.sumstats.reading import follow, read, read_all, sheet
 

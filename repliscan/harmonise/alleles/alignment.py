@@ -1,26 +1,83 @@
-"""Turn every study's effects to one allele, or leave their direction unknown."""
+"""Compare the joined studies' alleles, and turn each effect to one allele where possible."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pyarrow.compute as pc
 
-from repliscan.arrays import Bools, Ints, look_up
+from repliscan.arrays import Bools, Ints, columns_of, look_up, slices
 from repliscan.errors import Caution
-from repliscan.harmonise.alleles.lookup import names_alt
+from repliscan.genome.lexicon import Vocabulary
 from repliscan.harmonise.alleles.relation import (
     TURNS,
-    AlleleComparison,
     Relation,
     StudyPair,
+    alleles_at,
     having,
+    names_alt,
+    relate_codes,
 )
 from repliscan.harmonise.alleles.strand import TOLERATED_ERROR, Palindromes, orient_palindromes
 from repliscan.harmonise.matching import ABSENT
 from repliscan.sumstats.study import Study
 from repliscan.tabular.spans import is_true
+from repliscan.threads import map_threads
 
 _RARE = 0.01  # REF changes between builds at fewer sites than this
+
+
+# Two studies that both fit the reference in one of these ways may still differ from each other.
+_IS_LOOSE = np.zeros(len(Relation), bool)
+_IS_LOOSE[[Relation.UNKNOWN, Relation.INDEL_SAME, Relation.INDEL_SWAPPED]] = True
+
+
+@dataclass(frozen=True)
+class AlleleComparison:
+    reference: Ints  # (variants,): the first study with the most known alleles
+    relations: Ints  # (studies, variants): a Relation to the reference's alleles
+
+    def of(self, keep: Bools) -> "AlleleComparison":
+        return AlleleComparison(self.reference[keep], columns_of(self.relations, keep))
+
+
+def compare_alleles(studies: list[Study], rows: Ints, threads: int) -> AlleleComparison:
+    """Each study's alleles against those of one reference study, variant by variant."""
+    reference = np.zeros(rows.shape[1], np.uint8)
+    relations = np.empty(rows.shape, np.uint8)
+
+    def compare(part: slice) -> None:
+        pairs = [alleles_at(study, rows[j, part]) for j, study in enumerate(studies)]
+        effect, other = pairs[0]
+        for j, (its_effect, its_other) in enumerate(pairs[1:], 1):
+            better = (its_effect > 0) & ((effect == 0) | ((other == 0) & (its_other > 0)))
+            if better.any():
+                effect = np.where(better, its_effect, effect)
+                other = np.where(better, its_other, other)
+                reference[part][better] = j
+        for j, pair in enumerate(pairs):
+            is_reference = reference[part] == j
+            itself = (effect > 0) * np.uint8(Relation.SAME)
+            if not is_reference.all():
+                related = relate_codes((effect, other), pair, studies[j].lexicon.alleles)
+                itself = np.where(is_reference, itself, related)
+            relations[j, part] = itself
+        if len(studies) > 2:
+            _mark_hidden_clashes(pairs, relations[:, part], studies[0].lexicon.alleles)
+
+    map_threads(compare, slices(rows.shape[1]), threads)
+    return AlleleComparison(reference, relations)
+
+
+def _mark_hidden_clashes(
+    pairs: list[tuple[Ints, Ints]], relations: Ints, alleles: Vocabulary
+) -> None:
+    loose = _IS_LOOSE.take(relations) & np.array([effect > 0 for effect, _ in pairs])
+    for j, k in combinations(np.flatnonzero(loose.any(axis=1)), 2):
+        where = np.flatnonzero(loose[j] & loose[k])
+        first, second = ((pairs[i][0][where], pairs[i][1][where]) for i in (j, k))
+        clashing = relate_codes(first, second, alleles) == Relation.CLASH
+        relations[k, where[clashing]] = Relation.CLASH
 
 
 @dataclass(frozen=True)

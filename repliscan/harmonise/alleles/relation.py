@@ -1,20 +1,19 @@
-"""How one study's alleles relate to another's: for one variant, and for all joined variants."""
+"""How one study's alleles relate to another's, for one variant or for arrays of them."""
 
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache, lru_cache
 from hashlib import blake2b
-from itertools import combinations, product
+from itertools import product
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints, Keys, columns_of, slices
+from repliscan.arrays import Bools, Ints, Keys
 from repliscan.genome.identifiers import mix
 from repliscan.genome.lexicon import SHORT_ALLELES, Vocabulary
 from repliscan.harmonise.matching import ABSENT
 from repliscan.sumstats.study import Study
-from repliscan.threads import map_threads
 
 Pair = tuple[str, str]  # effect allele, other allele; empty where unknown
 
@@ -46,6 +45,13 @@ TURNS = np.zeros(len(Relation), np.int8)  # what aligns an effect, where the all
 TURNS[[Relation.SAME, Relation.FLIPPED, Relation.INDEL_SAME, Relation.LONE_SAME]] = 1
 TURNS[[Relation.SWAPPED, Relation.FLIPPED_SWAPPED, Relation.INDEL_SWAPPED]] = -1
 TURNS[Relation.INDEL_REVERSED] = -1
+
+
+CLASHING, _LOOSE, _EXACT = 1, 2, 3  # how well two pairs of alleles fit
+_FIT = np.full(len(Relation), _LOOSE, np.uint8)
+_FIT[[Relation.SAME, Relation.SWAPPED, Relation.INDEL_REVERSED, Relation.LONE_SAME]] = _EXACT
+_FIT[[Relation.PALINDROME_SAME, Relation.PALINDROME_SWAPPED]] = _EXACT
+_FIT[Relation.CLASH] = CLASHING
 
 
 def having(relations: Ints, first: Relation, *others: Relation) -> Bools:
@@ -112,7 +118,20 @@ def relate_codes(
 
 
 def relate_rows(first: Study, ours: Ints, second: Study, theirs: Ints) -> Ints:
-    return relate_codes(_alleles(first, ours), _alleles(second, theirs), first.lexicon.alleles)
+    return relate_codes(alleles_at(first, ours), alleles_at(second, theirs), first.lexicon.alleles)
+
+
+def allele_fit(relations: Ints, both_name_alt: bool) -> Ints:
+    """Where both sides say which allele is ALT, an insertion does not pass for a deletion."""
+    fit = _FIT.take(relations)
+    if both_name_alt:
+        fit[relations == Relation.INDEL_REVERSED.value] = CLASHING
+    return fit
+
+
+def names_alt(study: Study) -> bool:
+    """Whether the effect allele is ALT, in a column or inside the ID."""
+    return study.provenance.columns.get("effect_allele", "").lower().startswith("alt")
 
 
 def sequence_lengths(alleles: Vocabulary) -> Ints:
@@ -140,7 +159,7 @@ def variant_classes(effect: Ints, other: Ints, alleles: Vocabulary) -> Keys:
 
 def variant_keys(study: Study, rows: Ints, keys: Keys) -> tuple[Keys, Bools]:
     """The rows' keys with their alleles mixed in, and whether those are known."""
-    classes = variant_classes(*_alleles(study, rows), study.lexicon.alleles)
+    classes = variant_classes(*alleles_at(study, rows), study.lexicon.alleles)
     return mix(keys) ^ classes, classes > 0
 
 
@@ -208,20 +227,6 @@ def _by_length(pair: Pair) -> tuple[str, ...]:
     return ("I", "D") if first > second else ("D", "I")
 
 
-# Two studies that both fit the reference in one of these ways may still differ from each other.
-_IS_LOOSE = np.zeros(len(Relation), bool)
-_IS_LOOSE[[Relation.UNKNOWN, Relation.INDEL_SAME, Relation.INDEL_SWAPPED]] = True
-
-
-@dataclass(frozen=True)
-class AlleleComparison:
-    reference: Ints  # (variants,): the first study with the most known alleles
-    relations: Ints  # (studies, variants): a Relation to the reference's alleles
-
-    def of(self, keep: Bools) -> "AlleleComparison":
-        return AlleleComparison(self.reference[keep], columns_of(self.relations, keep))
-
-
 @dataclass(frozen=True)
 class StudyPair:
     """One study beside a reference. `relations` is UNKNOWN wherever that is not the reference."""
@@ -233,46 +238,7 @@ class StudyPair:
     relations: Ints
 
 
-def compare_alleles(studies: list[Study], rows: Ints, threads: int) -> AlleleComparison:
-    """Each study's alleles against those of one reference study, variant by variant."""
-    reference = np.zeros(rows.shape[1], np.uint8)
-    relations = np.empty(rows.shape, np.uint8)
-
-    def compare(part: slice) -> None:
-        pairs = [_alleles(study, rows[j, part]) for j, study in enumerate(studies)]
-        effect, other = pairs[0]
-        for j, (its_effect, its_other) in enumerate(pairs[1:], 1):
-            better = (its_effect > 0) & ((effect == 0) | ((other == 0) & (its_other > 0)))
-            if better.any():
-                effect = np.where(better, its_effect, effect)
-                other = np.where(better, its_other, other)
-                reference[part][better] = j
-        for j, pair in enumerate(pairs):
-            is_reference = reference[part] == j
-            itself = (effect > 0) * np.uint8(Relation.SAME)
-            if not is_reference.all():
-                related = relate_codes((effect, other), pair, studies[j].lexicon.alleles)
-                itself = np.where(is_reference, itself, related)
-            relations[j, part] = itself
-        if len(studies) > 2:
-            _mark_hidden_clashes(pairs, relations[:, part], studies[0].lexicon.alleles)
-
-    map_threads(compare, slices(rows.shape[1]), threads)
-    return AlleleComparison(reference, relations)
-
-
-def _mark_hidden_clashes(
-    pairs: list[tuple[Ints, Ints]], relations: Ints, alleles: Vocabulary
-) -> None:
-    loose = _IS_LOOSE.take(relations) & np.array([effect > 0 for effect, _ in pairs])
-    for j, k in combinations(np.flatnonzero(loose.any(axis=1)), 2):
-        where = np.flatnonzero(loose[j] & loose[k])
-        first, second = ((pairs[i][0][where], pairs[i][1][where]) for i in (j, k))
-        clashing = relate_codes(first, second, alleles) == Relation.CLASH
-        relations[k, where[clashing]] = Relation.CLASH
-
-
-def _alleles(study: Study, rows: Ints) -> tuple[Ints, Ints]:
+def alleles_at(study: Study, rows: Ints) -> tuple[Ints, Ints]:
     rows = rows.astype(np.intp)
     effect, other = study.effect_allele.take(rows), study.other_allele.take(rows)
     if rows.min(initial=0) == ABSENT:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from repliscan.arrays import Ints
+from repliscan.genome.identifiers import among
 from repliscan.harmonise.diagnose.selected_p import (
     CUT,
     ENOUGH,
@@ -18,7 +19,6 @@ from repliscan.harmonise.diagnose.selected_p import (
 )
 from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.matching import ABSENT
-from repliscan.side_files.variant_lists import among
 from repliscan.stats.settings import MIN_SNPS
 from repliscan.sumstats.study import Study
 

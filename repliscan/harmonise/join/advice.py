@@ -1,4 +1,4 @@
-"""What to tell the user when studies do not meet, or meet on keys that mean different things."""
+"""What to tell the user when studies meet too little, or on keys that mean different things."""
 
 import shlex
 from itertools import combinations
@@ -10,11 +10,14 @@ from repliscan.errors import Caution
 from repliscan.harmonise.join.agreement import Agreement, Kinship
 from repliscan.harmonise.join.keys import is_name, sites_of
 from repliscan.harmonise.join.ledger import Fate, Ledger
+from repliscan.harmonise.joined import Joined
 from repliscan.sumstats.study import Study
 
 LOW_OVERLAP = 0.25  # of the smallest study
 LIFT = "move one with --liftover STUDY:CHAIN"
 _MOST_COMPARED = 5  # studies that every other one is compared with
+_BY_CHANCE = 0.01  # so many sites of two builds can coincide
+_FEWEST_UNSHARED = 10  # a list of a few leads may lose most of them by chance
 
 
 def cannot_join(cause: str, unplaced: str) -> str:
@@ -143,3 +146,37 @@ def _other_build(moved: list[Agreement]) -> Caution:
         f"or {LIFT}."
     )
     return Caution("build_mismatch", message)
+
+
+def join_cautions(joined: Joined, asked_for: str) -> list[Caution]:
+    cautions = []
+    if joined.match != asked_for:
+        nameless = ", ".join(study.name for study in joined.studies if not study.has_ids)
+        message = (
+            f"There are no SNP IDs in {nameless}, so studies were joined by position and alleles. "
+            f"If all are on one genome build, --match position confirms it; if not, {LIFT}."
+        )
+        cautions.append(Caution("matched_by_position", message))
+    for study, account in zip(joined.studies, joined.accounts, strict=True):
+        if account.lost_chromosomes:
+            message = (
+                f"No SNP of {study.name} on chromosome {', '.join(account.lost_chromosomes[:30])} "
+                "survived the join. Check that the other studies cover it, with the same IDs."
+            )
+            cautions.append(Caution("chromosome_lost", message))
+    smallest, shared = min(
+        (
+            len(study) - account.dropped.get("duplicate", 0),
+            account.kept + sum(account.dropped.get(r, 0) for r in ("excluded", "not_extracted")),
+        )
+        for study, account in zip(joined.studies, joined.accounts, strict=True)
+    )
+    if shared < LOW_OVERLAP * smallest and smallest - shared >= _FEWEST_UNSHARED:
+        message = f"Only {shared:,} of the smallest study's {smallest:,} SNPs are shared. "
+        if joined.met_by_site:
+            message += "Positions were compared too. Check that these are the right files."
+        else:
+            message += another_way(joined.studies, joined.match)
+        by_chance = joined.match == "position" and shared < _BY_CHANCE * smallest
+        cautions.append(Caution("low_overlap", message, refuses=by_chance))
+    return cautions

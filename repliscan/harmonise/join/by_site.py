@@ -11,8 +11,15 @@ import numpy as np
 from repliscan.arrays import Bools, Ints, Keys
 from repliscan.genome.identifiers import is_rsid, mix
 from repliscan.genome.sites import linear
-from repliscan.harmonise.alleles.lookup import CLASHING, allele_fit, names_alt
-from repliscan.harmonise.alleles.relation import Relation, having, relate_rows, variant_keys
+from repliscan.harmonise.alleles.relation import (
+    CLASHING,
+    Relation,
+    allele_fit,
+    having,
+    names_alt,
+    relate_rows,
+    variant_keys,
+)
 from repliscan.harmonise.join.agreement import Agreement
 from repliscan.harmonise.join.keys import Keyed, is_name, sites_of
 from repliscan.harmonise.matching import (

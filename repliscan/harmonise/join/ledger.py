@@ -1,4 +1,4 @@
-"""The fate of each row of a study during the join, and the words for it."""
+"""The fate of each row of a study during the join."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -12,7 +12,7 @@ from repliscan.genome.identifiers import mix
 from repliscan.genome.lexicon import chromosome_order
 from repliscan.harmonise.joined import Account
 from repliscan.harmonise.matching import ABSENT
-from repliscan.side_files.described import SideFile
+from repliscan.side_files.side_columns import SideFile
 from repliscan.sumstats.study import GENOME_WIDE, Study
 
 _ROWS_WORTH_NAMING = 10  # on a lost chromosome
@@ -117,33 +117,3 @@ def _is_short_list(shared: int, rows: int, on_lost_chromosomes: int) -> bool:
     """Whether the join kept only a sprinkling of a study, which is bound to miss chromosomes."""
     covered = rows if shared <= _FEW_LEADS else rows - on_lost_chromosomes
     return shared <= _TOP_HITS and shared < _SPARSE * covered
-
-
-# Why the join drops a row, or remarks on one: summary.json's keys, in words after a count.
-REASONS = {
-    "missing_id": "with no ID",
-    "missing_position": "with no position",
-    "duplicate": "exact duplicates",
-    "ambiguous_id": "with a repeated ID that alleles do not resolve",
-    "not_shared": "not shared",
-    "allele_mismatch": "with clashing alleles",
-    "outside_regions": "in no region",
-    "excluded": "excluded",
-    "not_extracted": "not in --extract",
-    "unmapped": "that the chain does not map",
-    "multiply_mapped": "that the chain maps to several places",
-    "reversed_indel": "indels that the chain moves to the other strand",
-}
-REMARKS = {
-    "lifted": "moved by the chain",
-    "lifted_to_other_strand": "of them with their alleles turned",
-    "id_from_map": "given an ID by the map",
-    "position_from_map": "given a position by the map",
-    "not_in_map": "not found in the map, or not as one variant",
-    "joined_by_position": "joined by position and alleles, not by ID",
-    "sign_reversed": "with the sign reversed",
-    "strand_flipped": "on the other strand",
-    "not_aligned": "of unknown direction",
-    "lost_to_direction": "lost to --same-direction for want of a sign",
-    "significant_lost_to_direction": "of those genome-wide significant",
-}

@@ -1,19 +1,56 @@
-"""Join studies by ID or by position."""
+"""Join studies by ID or by position.
 
-from collections.abc import Callable
+Rows are paired in three rounds: by a key that all have, by new keys, and by key and alleles.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from repliscan.arrays import columns_of
-from repliscan.errors import DataError
-from repliscan.harmonise.alleles.alignment import orient
+from repliscan.arrays import Bools, Ints, Keys, columns_of, slices
+from repliscan.errors import Caution, DataError
+from repliscan.harmonise.alleles.alignment import AlleleComparison, compare_alleles, orient
+from repliscan.harmonise.alleles.relation import Relation, having, variant_keys
 from repliscan.harmonise.join import advice
 from repliscan.harmonise.join.agreement import Matches, locate
-from repliscan.harmonise.join.ledger import Fate, Selected
-from repliscan.harmonise.join.rounds import pair_rows
+from repliscan.harmonise.join.by_site import build_groups, rekey
+from repliscan.harmonise.join.keys import Keyed, sites_of
+from repliscan.harmonise.join.ledger import Fate, Ledger, Selected
 from repliscan.harmonise.joined import Account, Joined
+from repliscan.harmonise.matching import ABSENT, SortedKeys, match, maybe_in_several
 from repliscan.sumstats.study import Study
 from repliscan.threads import map_threads
+
+
+@dataclass(frozen=True)
+class Paired:
+    ledgers: list[Ledger]
+    rows: Ints  # (studies, variants)
+    comparison: AlleleComparison
+    met_by_site: bool
+    cautions: list[Caution]
+
+
+@dataclass(frozen=True)
+class _Round:
+    """The rows that one round of matching paired, and how their alleles compare."""
+
+    rows: Ints  # (studies, variants)
+    comparison: AlleleComparison
+
+    @classmethod
+    def of(cls, studies: list[Study], rows: Ints, threads: int) -> "_Round":
+        return cls(rows, compare_alleles(studies, rows, threads))
+
+    @property
+    def clashing(self) -> Bools:
+        return np.asarray(having(self.comparison.relations, Relation.CLASH).any(axis=0))
+
+    def agreeing(self) -> "_Round":
+        keep = ~self.clashing
+        return self if keep.all() else _Round(columns_of(self.rows, keep), self.comparison.of(keep))
 
 
 def join(
@@ -73,3 +110,109 @@ def _possible_match(studies: list[Study], wanted: str) -> str:
         cause = f"{nameless[0]} has no IDs" if nameless else "--match position was asked for"
         raise DataError(advice.cannot_join(cause, unplaced[0]))
     return "position"
+
+
+def pair_rows(studies: list[Study], by: str, required: int, threads: int) -> Paired:
+    """Most variants have one key in every study. The rest get a second and a third round."""
+    keys = [s.key for s in studies] if by == "id" else map_threads(sites_of, studies, threads)
+    ledgers = [Ledger(study, key, by) for study, key in zip(studies, keys, strict=True)]
+    indexes = SortedKeys.of_each(keys, threads)
+    groups = build_groups(studies, indexes) if by == "id" else []
+    usable, crowded = _set_crowded_aside(ledgers, indexes, [None] * len(studies), threads)
+    first = _Round.of(studies, match(indexes, usable, len(studies), threads), threads).agreeing()
+
+    left = [_left_over(ledgers[j], keys[j], first.rows[j]) for j in range(len(studies))]
+    del keys, usable
+    for group in groups:
+        rekey(left, crowded, group)
+    left = _worth_matching(ledgers, left, crowded, list(chain(*groups)))
+    rows, aside = _match_by_key(ledgers, left, required, threads)
+    second = _Round.of(studies, rows, threads)
+    cautions = advice.key_cautions(studies, np.hstack([first.rows, rows]), min(map(len, aside)), by)
+
+    for j, clashed in enumerate(rows[:, second.clashing]):
+        ledgers[j].mark(clashed, Fate.ALLELE_MISMATCH)
+        aside[j] = np.r_[aside[j], clashed[clashed != ABSENT]]
+    third = _Round.of(studies, _match_by_alleles(ledgers, left, aside, required), threads)
+    rounds = first, second.agreeing(), third
+    comparison = AlleleComparison(
+        np.hstack([found.comparison.reference for found in rounds]),
+        np.hstack([found.comparison.relations for found in rounds]),
+    )
+    met_by_site = any(len(group) == len(studies) for group in groups)
+    rows = np.hstack([found.rows for found in rounds])
+    return Paired(ledgers, rows, comparison, met_by_site, cautions)
+
+
+def _left_over(ledger: Ledger, keys: Keys, matched: Ints) -> Keyed:
+    is_left = ledger.fates != np.uint8(Fate.DUPLICATE)
+    for part in slices(len(matched)):
+        is_left[matched[part]] = False
+    rows = np.flatnonzero(is_left).astype(np.int32)
+    return Keyed(ledger.study, rows, keys[rows])
+
+
+def _worth_matching(
+    ledgers: list[Ledger], left: list[Keyed], crowded: list[Ints], rekeyed: list[int]
+) -> list[Keyed]:
+    """The rows that may meet another study's, and those that may turn out to be repeated."""
+    wanted = maybe_in_several([keyed.keys for keyed in left])
+    for j, keyed in enumerate(left):
+        wanted[j][np.searchsorted(keyed.rows, crowded[j])] = True
+        if j in rekeyed:
+            is_new = keyed.keys != keyed.study.key.take(keyed.rows)
+            ledgers[j].joins_by_site(keyed.rows[is_new])
+            wanted[j] |= is_new
+    return [keyed.at(np.flatnonzero(keep)) for keyed, keep in zip(left, wanted, strict=True)]
+
+
+def _set_crowded_aside(
+    ledgers: list[Ledger], indexes: list[SortedKeys], rows: Sequence[Ints | None], threads: int
+) -> tuple[list[Bools], list[Ints]]:
+    """The places that their key alone can match, and the rows whose key some study repeats.
+
+    `rows` are those that each index is of; None stands for all.
+    """
+    crowded = []
+    for j, repeated in enumerate(map_threads(SortedKeys.repeated_rows, indexes, threads)):
+        repeats = _rows_at(rows[j], repeated)
+        crowded.append(ledgers[j].collapse_duplicates(repeats, indexes[j].keys[repeated]))
+    usable, aside = [], []
+    for ledger, index, indexed in zip(ledgers, indexes, rows, strict=True):
+        undecided = ledger.undecided() if indexed is None else ledger.undecided()[indexed]
+        places = index.rows_with(np.concatenate(crowded))
+        aside.append(_rows_at(indexed, np.sort(places[undecided[places]])))
+        undecided[places] = False
+        usable.append(undecided)
+    return usable, aside
+
+
+def _rows_at(rows: Ints | None, places: Ints) -> Ints:
+    return places if rows is None else np.r_[rows.astype(np.int32), np.int32(ABSENT)][places]
+
+
+def _match_by_key(
+    ledgers: list[Ledger], left: list[Keyed], required: int, threads: int
+) -> tuple[Ints, list[Ints]]:
+    """The matches, and the rows set aside because some study has several variants at their key."""
+    indexes = SortedKeys.of_each([keyed.keys for keyed in left], threads)
+    rows = [keyed.rows for keyed in left]
+    usable, aside = _set_crowded_aside(ledgers, indexes, rows, threads)
+    return np.array(list(map(_rows_at, rows, match(indexes, usable, required, threads)))), aside
+
+
+def _match_by_alleles(
+    ledgers: list[Ledger], left: list[Keyed], aside: list[Ints], required: int
+) -> Ints:
+    """Rows that alleles cannot tell apart are all dropped: choosing by p would bias the test."""
+    keys, usable = [], []
+    for keyed, rows in zip(left, aside, strict=True):
+        places = np.searchsorted(keyed.rows, rows)
+        variants, have_alleles = variant_keys(keyed.study, rows, keyed.keys[places])
+        keys.append(variants)
+        usable.append(have_alleles)
+    indexes = SortedKeys.of_each(keys, threads=1)
+    for ledger, rows, index, clear in zip(ledgers, aside, indexes, usable, strict=True):
+        clear[index.repeated_rows()] = False
+        ledger.mark(rows[~clear & (ledger.fates[rows] == Fate.NOT_SHARED)], Fate.AMBIGUOUS_ID)
+    return np.array(list(map(_rows_at, aside, match(indexes, usable, required, threads=1))))

@@ -1,14 +1,62 @@
-"""Methods that test in one study what another selects: the two-stage rule and radjust."""
+"""Methods that test in one study what another selects: follow-up, two-stage and radjust."""
 
 import numpy as np
 
 from repliscan.arrays import Floats, Ints
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.fit import Fit, without_lfdr
+from repliscan.stats.followup.curse import true_sizes
+from repliscan.stats.followup.rvalues import effective_tests, rvalues
+from repliscan.stats.followup.second_study import SecondStudy
+from repliscan.stats.numerics.normal import size_of_z_at
 from repliscan.stats.numerics.stepup import step_up
 from repliscan.stats.settings import Settings
 
+_NEGLIGIBLE_OVERLAP = 0.05
 _DISCOVERY = 5e-8
+
+
+def follow_up(evidence: Evidence, settings: Settings) -> Fit:
+    """Where no study chose the SNPs, the first study's discoveries are followed up."""
+    p, chosen = evidence.p, settings.follow_up
+    discovery = chosen.discovery if chosen else 0
+    rows = np.arange(len(p)) if chosen else np.flatnonzero(p[:, 0] <= settings.discovery_p)
+    first = p[rows, discovery]
+    m = effective_tests(settings.tested or len(p), first)
+    k = max(len(rows), chosen.listed if chosen else 0)
+    others = [j for j in range(settings.n_studies) if j != discovery]
+    second = np.max([_p_in(evidence, rows, (discovery, j), m, settings) for j in others], axis=0)
+    qvalue = np.ones(len(p))
+    qvalue[rows] = rvalues(first / 2 if settings.same_direction else first, second, m, k)
+    return without_lfdr("follow-up", settings.alpha, qvalue, m=m, k=k)
+
+
+def overlap_of(evidence: Evidence, pair: tuple[int, int]) -> float:
+    """The part of two studies' null correlation that polygenic signal cannot explain."""
+    if evidence.background:
+        correlation = evidence.background.overlap_range(*pair)[0]
+    else:
+        estimate = evidence.null_correlations[min(pair), max(pair)]
+        correlation = estimate.least if estimate.is_clear else 0.0
+    return correlation if abs(correlation) >= _NEGLIGIBLE_OVERLAP else 0.0
+
+
+def _p_in(
+    evidence: Evidence, rows: Ints, pair: tuple[int, int], m: int, settings: Settings
+) -> Floats:
+    """In the second of the pair: two-sided, or with a direction, towards the first's sign."""
+    first, second = (evidence.p[rows, j] for j in pair)
+    agreement = evidence.scores.sign[pair[0], rows] * evidence.scores.sign[pair[1], rows]
+    towards = second / 2
+    if len(rows) and (overlap := overlap_of(evidence, pair)):
+        z, z_second = size_of_z_at(np.maximum([first, second], 1e-300))
+        is_signed = agreement != 0
+        z_second *= np.where(is_signed, agreement, 1)
+        sizes = true_sizes(z, z.min(), m)
+        study = SecondStudy(sizes, z_second, is_signed, np.full(len(rows), overlap))
+        towards, against = study.p_values(), study.p_values(direction=-1)
+        second = np.where(is_signed, np.minimum(2 * np.minimum(towards, against), 1), towards)
+    return np.where(agreement > 0, towards, 1) if settings.same_direction else second
 
 
 def two_stage(evidence: Evidence, settings: Settings) -> Fit:

@@ -12,7 +12,7 @@ from unicodedata import normalize
 
 from repliscan.sumstats.columns.synonyms import SYNONYMS
 from repliscan.tabular.layout import GROUP_MARK, fold
-from repliscan.tabular.typeset import FOOTNOTE_MARKS
+from repliscan.tabular.numbers import FOOTNOTE_MARKS
 
 # Terms beside the synonyms, which alone would not make a column's whole name safe to trust.
 _MORE_TERMS = {

@@ -13,7 +13,7 @@ from repliscan.sumstats.columns import synonyms
 from repliscan.sumstats.columns.formats import GENERIC, VCF, recognise, spelled_as
 from repliscan.sumstats.columns.meanings import Meaning, meaning_of
 from repliscan.sumstats.columns.request import Request
-from repliscan.sumstats.estimates import NAMES_SE, split_estimate, split_interval
+from repliscan.sumstats.embedded import NAMES_SE, split_estimate, split_interval
 from repliscan.tabular.layout import GROUP_MARK, Header, fold
 from repliscan.tabular.numbers import GROUPED, CellError, is_missing, is_number, to_floats
 

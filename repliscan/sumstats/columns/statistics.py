@@ -13,7 +13,7 @@ from repliscan.sumstats.columns.blocks import ColumnBlock
 from repliscan.sumstats.columns.formats import VCF
 from repliscan.sumstats.columns.request import EFFECT_ROLES, P_ROLES
 from repliscan.sumstats.columns.search import ColumnSearch
-from repliscan.sumstats.estimates import se_of_interval, unpack_estimates
+from repliscan.sumstats.embedded import se_of_interval, unpack_estimates
 from repliscan.tabular.numbers import CellError, to_floats
 from repliscan.tabular.spans import Cells
 

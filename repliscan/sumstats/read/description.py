@@ -11,8 +11,8 @@ from repliscan.sumstats.columns import synonyms
 from repliscan.sumstats.columns.choice import Reading, placed_role
 from repliscan.sumstats.columns.formats import VCF
 from repliscan.sumstats.columns.request import ROLES, Request
+from repliscan.sumstats.embedded import VCF_KEYS
 from repliscan.sumstats.read.alternatives import Coordinates
-from repliscan.sumstats.read.embedded import VCF_KEYS
 from repliscan.sumstats.study import Provenance
 from repliscan.tabular.layout import Header
 from repliscan.tabular.table import Table

@@ -25,6 +25,7 @@ from repliscan.sumstats.read.inputs import Input, Job, Place
 from repliscan.sumstats.read.rows import Batch
 from repliscan.sumstats.study import LOST, Provenance, Study
 from repliscan.tabular.frames import reading_parquet
+from repliscan.tabular.numbers import nullable
 from repliscan.tabular.source import Source
 from repliscan.tabular.spans import no_text
 from repliscan.tabular.table import SAMPLE_LINES
@@ -115,8 +116,6 @@ def write_prepared(study: Study, sink: IO[bytes], threads: int = 1) -> None:
 
 
 def _columns(study: Study, part: slice) -> list[pa.Array]:
-    def nullable(values: NDArray[Any]) -> pa.Array:
-        return pa.array(np.ascontiguousarray(values), from_pandas=True)
 
     lexicon, pos, rows = study.lexicon, study.pos[part], np.arange(part.start, part.stop)
     frequency = study.allele_frequency[part]

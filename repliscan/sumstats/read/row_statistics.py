@@ -16,7 +16,7 @@ from repliscan.arrays import Floats, Ints
 from repliscan.sumstats import pvalues
 from repliscan.sumstats.columns.choice import Reading
 from repliscan.sumstats.decimals import narrowed
-from repliscan.sumstats.estimates import se_of_interval
+from repliscan.sumstats.embedded import se_of_interval
 from repliscan.tabular.lines import LineError
 from repliscan.tabular.numbers import CellError, as_text, is_missing, to_floats
 from repliscan.tabular.spans import Cells, as_arrow, is_true

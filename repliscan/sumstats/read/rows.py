@@ -14,8 +14,7 @@ from repliscan.genome.lexicon import Lexicon
 from repliscan.sumstats.columns.choice import Reading
 from repliscan.sumstats.columns.marks import is_failure
 from repliscan.sumstats.columns.request import SITE_TERM, Request
-from repliscan.sumstats.estimates import unpack_estimates
-from repliscan.sumstats.read.embedded import unpack_htp, unpack_vcf
+from repliscan.sumstats.embedded import unpack_estimates, unpack_htp, unpack_vcf
 from repliscan.sumstats.read.row_statistics import Columns, read_statistics
 from repliscan.sumstats.read.row_variants import Variants
 from repliscan.tabular.lines import LineError

@@ -12,8 +12,7 @@ from repliscan.genome.sites import linear
 from repliscan.harmonise.alleles.relation import other_strand, sequence_lengths
 from repliscan.harmonise.join.keys import sites_of, with_keys
 from repliscan.side_files.chain import Chain, Side
-from repliscan.side_files.described import SideFile
-from repliscan.side_files.side_columns import chromosome_spelling
+from repliscan.side_files.side_columns import SideFile, chromosome_spelling
 from repliscan.sumstats.study import Study, study_build
 from repliscan.threads import map_threads
 

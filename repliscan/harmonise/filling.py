@@ -1,6 +1,7 @@
 """Give positions to rows with only an ID, and rsIDs to rows with only a position, from a map."""
 
 import re
+import threading
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,17 +10,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from repliscan.arrays import Ints, Keys
+from repliscan.arrays import Bools, Ints, Keys
 from repliscan.errors import Caution, DataError
 from repliscan.genome.builds import have_moved, on_one_build
 from repliscan.genome.identifiers import is_rsid, read_identifiers, site_keys
 from repliscan.genome.lexicon import Lexicon, Vocabulary, allele_name, chromosome_name
 from repliscan.genome.sites import chromosome_of, linear, position_of
-from repliscan.harmonise.alleles.lookup import Lookup
+from repliscan.harmonise.alleles.relation import (
+    CLASHING,
+    allele_fit,
+    names_alt,
+    relate_codes,
+)
 from repliscan.harmonise.join.agreement import are_many
 from repliscan.harmonise.join.keys import is_name, sites_of, unnamed_rows, with_keys
-from repliscan.side_files.described import SideFile
-from repliscan.side_files.side_columns import positions
+from repliscan.harmonise.matching import SortedKeys, slots_of, table_size
+from repliscan.side_files.side_columns import SideFile, positions
 from repliscan.side_files.variant_map import VariantMap
 from repliscan.sumstats.study import Study
 from repliscan.tabular.side_table import Rows
@@ -31,12 +37,65 @@ _PROBES = 10_000
 _BY_CHANCE = 0.02  # so many sites can be in a map of another build
 
 
+class Gaps:
+    """What some rows of a study lack, filled from entries that share their key and their alleles.
+
+    Entries come in batches, in any order and from any thread. Memory follows the rows alone.
+    """
+
+    def __init__(self, study: Study, rows: Ints, keys: Keys) -> None:
+        self.study, self.rows = study, rows
+        self._index = SortedKeys.of(keys, len(keys).bit_length(), has_room=False)
+        # Most entries of a large map are wanted by no row, which one glance at this table shows.
+        self._is_wanted = np.zeros(table_size(len(keys)), bool)
+        self._is_wanted[slots_of(keys, len(self._is_wanted))] = True
+        self._fit = np.zeros(len(rows), np.uint8)
+        self._value = np.zeros(len(rows), np.uint64)
+        self._is_tied = np.zeros(len(rows), bool)
+        self._lock = threading.Lock()
+
+    def find(self, keys: Keys) -> tuple[Ints, Ints]:
+        """Every pair of an entry and a place in `rows` that have the same key."""
+        entries = np.flatnonzero(self._is_wanted.take(slots_of(keys, len(self._is_wanted))))
+        found, places = self._index.pairs(keys[entries])
+        return entries[found], places
+
+    def offer(
+        self,
+        places: Ints,
+        values: Keys,
+        pair: tuple[Ints, Ints],
+        alleles: Vocabulary,
+        alt_is_first: bool,
+    ) -> None:
+        study, rows = self.study, self.rows.take(places)
+        of_rows = study.effect_allele.take(rows), study.other_allele.take(rows)
+        relations = relate_codes(of_rows, pair, alleles)
+        fit = allele_fit(relations, alt_is_first and names_alt(study))
+        with self._lock:
+            before = self._fit.take(places)
+            np.maximum.at(self._fit, places, fit)
+            best = fit == self._fit.take(places)
+            better = best & (fit > before)
+            self._value[places[better]], self._is_tied[places[better]] = values[better], False
+            self._is_tied[places[best & (self._value.take(places) != values)]] = True
+
+    def settled(self) -> tuple[Ints, Keys]:
+        """The rows that one value fits better than any other, and those values."""
+        clear: Bools = (self._fit > CLASHING) & ~self._is_tied
+        return self.rows[clear], self._value[clear]
+
+    def clashes(self) -> tuple[int, int]:
+        """How many rows met only entries with other alleles, and how many met any."""
+        return int(np.count_nonzero(self._fit == CLASHING)), int(np.count_nonzero(self._fit))
+
+
 def fill(
     studies: list[Study], source: VariantMap, threads: int
 ) -> tuple[list[Study], list[SideFile], list[Caution]]:
     """Only the entries of the map that the studies ask for are kept."""
     label = source.table.label
-    by_id, by_site = zip(*map_threads(_lookups, studies, threads), strict=True)
+    by_id, by_site = zip(*map_threads(_gaps_of, studies, threads), strict=True)
     if not any(by_id + by_site):
         message = f"Every row has an ID and a position, so {label} was not used. Leave it out."
         return studies, [], [Caution("map_unused", message)]
@@ -64,23 +123,23 @@ class _Filling:
         )
 
     def take(
-        self, by_id: Sequence[Lookup | None], by_site: Sequence[Lookup | None], rows: Rows
+        self, by_id: Sequence[Gaps | None], by_site: Sequence[Gaps | None], rows: Rows
     ) -> tuple[int, int, int]:
-        """Offer a batch to the look-ups. Counts its entries, its rsIDs and those that met a row."""
+        """Offer a batch to the gaps. Counts its entries, its rsIDs and those that met a row."""
         spellings, index = dictionary_of(rows[self._map.chrom])
         chrom = np.array([self._chromosomes.code(text) for text in spellings])[index]
         pos = np.maximum(positions(rows, self._map.pos), 0)
         keys = read_identifiers(rows[self._map.id]).keys * ((chrom > 0) & (pos > 0))
         met = np.zeros(len(rows), bool)
-        for lookup in filter(None, by_id):
-            met[self._offer(lookup, keys, linear(chrom, pos).view(np.uint64), rows)] = True
-        for lookup in filter(None, by_site):
+        for gaps in filter(None, by_id):
+            met[self._offer(gaps, keys, linear(chrom, pos).view(np.uint64), rows)] = True
+        for gaps in filter(None, by_site):
             sites = site_keys(self._chromosomes.names, chrom, pos) * is_rsid(keys)
-            met[self._offer(lookup, sites, keys, rows)] = True
+            met[self._offer(gaps, sites, keys, rows)] = True
         return len(rows), int(is_rsid(keys).sum()), int(met.sum())
 
-    def _offer(self, lookup: Lookup, keys: Keys, values: Keys, rows: Rows) -> Ints:
-        entries, places = lookup.find(keys)
+    def _offer(self, gaps: Gaps, keys: Keys, values: Keys, rows: Rows) -> Ints:
+        entries, places = gaps.find(keys)
         if not len(entries):
             return entries
         first = second = pa.repeat("", len(entries))
@@ -93,12 +152,10 @@ class _Filling:
             entries, places = entries[each], places[each]
         a, b = self._alleles.encode(first), self._alleles.encode(second)
         pair = np.where(a > 0, a, b), b * (a > 0)
-        lookup.offer(places, values[entries], pair, self._alleles, self._map.alt_is_first)
+        gaps.offer(places, values[entries], pair, self._alleles, self._map.alt_is_first)
         return entries
 
-    def filled(
-        self, rsids: int, study: Study, by_id: Lookup | None, by_site: Lookup | None
-    ) -> Study:
+    def filled(self, rsids: int, study: Study, by_id: Gaps | None, by_site: Gaps | None) -> Study:
         notes, wanted, label = {}, 0, self._map.table.label
         if by_id:
             wanted += int(np.count_nonzero(study.pos[by_id.rows] == 0))
@@ -122,14 +179,14 @@ class _Filling:
         notes["not_in_map"] = wanted - sum(notes.values())
         return replace(study, notes=study.notes | notes) if wanted else study
 
-    def _with_positions(self, study: Study, lookup: Lookup) -> tuple[Study, int]:
-        clashes, met = lookup.clashes()
+    def _with_positions(self, study: Study, gaps: Gaps) -> tuple[Study, int]:
+        clashes, met = gaps.clashes()
         if are_many(clashes, met):
             raise DataError(
                 f"{clashes:,} of {met:,} IDs of {study.name} have other alleles in "
                 f"{self._map.table.label}. Check the ID and allele columns of both."
             )
-        rows, values = lookup.settled()
+        rows, values = gaps.settled()
         chrom, pos = chromosome_of(values.view(np.int64)), position_of(values.view(np.int64))
         is_probe = study.pos[rows] > 0
         moved = have_moved(pos[is_probe], study.pos[rows[is_probe]])
@@ -153,7 +210,7 @@ class _Filling:
         )
 
 
-def _lookups(study: Study) -> tuple[Lookup | None, Lookup | None]:
+def _gaps_of(study: Study) -> tuple[Gaps | None, Gaps | None]:
     """By ID and by site. Some rows that lack nothing go along, to test the map's build."""
     named, unnamed = is_name(study.key), unnamed_rows(study)
     unplaced = np.flatnonzero(named & (study.pos == 0))
@@ -162,6 +219,6 @@ def _lookups(study: Study) -> tuple[Lookup | None, Lookup | None]:
         return None, None
     rows = np.r_[unplaced, whole[:: len(whole) // _PROBES + 1]]
     return (
-        Lookup(study, rows, study.key[rows]) if len(rows) else None,
-        Lookup(study, unnamed, sites_of(study, unnamed)) if len(unnamed) else None,
+        Gaps(study, rows, study.key[rows]) if len(rows) else None,
+        Gaps(study, unnamed, sites_of(study, unnamed)) if len(unnamed) else None,
     )

@@ -1,0 +1,50 @@
+"""The joined studies as the matrices that the methods take."""
+
+import numpy as np
+
+from repliscan.arrays import Floats, Ints, slices
+from repliscan.harmonise.joined import Joined
+from repliscan.stats.signed.scores import UNIT, Scores, sizes_of
+from repliscan.threads import map_threads
+
+_LEAST_FLOOR = 8.0  # |z| at R's 2.2e-16 is 8.2
+_SAME_EFFECT = 1.05  # SNPs in perfect LD have one p, but also one effect
+
+
+def p_and_scores(joined: Joined, threads: int) -> tuple[Floats, Scores]:
+    """The p-values, as (SNPs, studies), and the signed scores."""
+    p, sizes = np.empty(joined.rows.shape), np.empty(joined.rows.shape, np.uint16)
+
+    def fill(part: slice) -> None:
+        for j in range(len(p)):
+            packed = joined.values(j, "p", part)
+            sizes[j, part] = sizes_of(packed)
+            np.maximum(packed, 0, out=p[j, part])  # what is too small for a double is 0
+
+    map_threads(fill, slices(len(joined)), threads)
+    for j, of_study in enumerate(sizes):
+        _lift_floored(joined, j, of_study)
+    return p.T, Scores(sizes, np.ascontiguousarray(joined.signs().T))
+
+
+def _lift_floored(joined: Joined, study: int, sizes: Ints) -> None:
+    """Raise `sizes` in place, to the effect over its SE, or over a typical SE.
+
+    That is for SNPs whose p a file has cut off, at a double's limit or at a floor of its own. A
+    flattened peak would hide how far its LD can reach, and its shadows would pass for loci.
+    """
+    top = sizes.max()
+    if top * UNIT < _LEAST_FLOOR:
+        return
+    strong = np.flatnonzero(sizes >= top // 2)
+    p, effect, se = (joined.values(study, field, strong) for field in ("p", "effect", "se"))
+    effect = np.abs(effect)
+    floored, ordinary = (p == p.min()) & (effect > 0), (p > p.min()) & (effect > 0)
+    if not floored.any() or effect[floored].max() < _SAME_EFFECT * effect[floored].min():
+        return
+    if ordinary.any():
+        typical = np.median(effect[ordinary] / sizes[strong[ordinary]]) / UNIT
+    else:
+        typical = effect[floored].min() / top / UNIT
+    estimate = effect[floored] / np.where(se > 0, se, typical)[floored] / UNIT
+    sizes[strong[floored]] = np.clip(estimate, top, np.iinfo(sizes.dtype).max)

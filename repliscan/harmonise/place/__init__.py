@@ -1,1 +1,0 @@
-"""Put studies on one genome build, with both IDs and positions."""
