@@ -13,7 +13,7 @@ from repliscan.wording import analysis, fates, prose
 from repliscan.wording.prose import Summary
 
 _TOP = 5
-_NAME = 24  # characters of a study's name
+_NAME = 32  # characters of a study's name
 _MOST_PAIRS = 6
 _MOST_P_COLUMNS = 3
 _LONGEST_NAME = 9  # in a heading no wider than its p-values, or little
@@ -27,6 +27,9 @@ def show_run(terminal: Terminal, result: Result, written: list[Path]) -> None:
     if summary["follow_up"]:
         terminal.line(analysis.design_sentence(summary))
     terminal.line(analysis.method_sentence(summary))
+    for sentence in (analysis.wide_window_sentence, analysis.long_range_sentence):
+        if text := sentence(summary):
+            terminal.line(text)
     show_files(terminal, written)
     terminal.warnings(summary["warnings"])
     terminal.line()
@@ -55,7 +58,7 @@ def _show_top(terminal: Terminal, result: Result) -> None:
     footnotes = [f"And {table.num_rows - _TOP:,} more."] if table.num_rows > _TOP else []
     if any(len(name) > _LONGEST_NAME for name in headings):
         headings = {name: f"p{number}" for number, name in enumerate(names, 1)}
-        footnotes.append(", ".join(f"{headings[name]}: {shortened(name, 32)}" for name in names))
+        footnotes.append(", ".join(f"{headings[name]}: {shortened(name, _NAME)}" for name in names))
     top, level = table.slice(0, _TOP).to_pylist(), result.summary["level"]
     rows = [_cells(row, headings, level) for row in top]
     terminal.table(list(rows[0]), [list(row.values()) for row in rows], _expendable(rows[0]))
@@ -110,10 +113,7 @@ def _show_discoveries(terminal: Terminal, summary: Summary) -> None:
         where = shortened(pair["discovery"], _NAME)
         if not is_two:
             where += f", in {shortened(pair['replication'], _NAME)}"
-        counts = fates.verdict_counts([pair])
-        if passing := pair["untested_in_passing_loci"]:
-            counts += f" ({passing:,} in passing loci)"
-        terminal.line(f"{pair['n_leads']:,} from {where}: {counts}", indent=2)
+        terminal.line(f"{pair['n_leads']:,} from {where}: {fates.verdict_counts([pair])}", indent=2)
     if len(pairs) == 1 and (sentence := fates.expectation(pairs[0])):
         terminal.line(sentence, indent=2)
     for remark in fates.cautions(summary):

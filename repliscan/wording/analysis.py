@@ -8,6 +8,7 @@ import numpy as np
 from repliscan.arrays import Floats
 from repliscan.findings.finished import Findings
 from repliscan.stats.settings import MOST_DISCOVERY_P, Settings
+from repliscan.stats.signed.reach import USUAL_WINDOW
 from repliscan.wording.prose import Summary, claim, counted, listed, threshold, unit
 
 WEAK_LEAD = "† The lead has p > 0.05 in a study."
@@ -17,6 +18,7 @@ _SOURCES = {
     "ld_scores": "from LD score regression",
 }
 _MOST_STUDIES_LISTED = 3
+_LEAST_FOR_LD_SCORES = 2000  # SNPs; with fewer, --ld-scores is refused
 _NOTABLE = 0.1  # a null correlation, or a null variance's excess over 1
 
 
@@ -48,7 +50,8 @@ def method_sentence(summary: Summary) -> str:
 
 def answer_sentences(summary: Summary) -> list[str]:
     """What stands under the headline."""
-    return list(filter(None, [loci_sentence(summary), check_sentence(summary)]))
+    sentences = loci_sentence, _one_region_sentence, _prior_sentence, check_sentence
+    return [text for sentence in sentences if (text := sentence(summary))]
 
 
 def loci_sentence(summary: Summary) -> str | None:
@@ -73,12 +76,65 @@ def loci_sentence(summary: Summary) -> str | None:
     return f"{text}, {outcome} at that FDR per locus (locus q)."
 
 
-def check_sentence(summary: Summary) -> str | None:
-    """None where the signed model is the method, and so no check on it."""
+def _one_region_sentence(summary: Summary) -> str | None:
+    if len(loci := summary["locus_probabilities"] or []) != 1:
+        return None
+    kinds = signal_kinds(summary).items()
+    return (
+        "Probabilities: " + ", ".join(f"{name} {loci[0][kind]:.2f}" for kind, name in kinds) + "."
+    )
+
+
+def signal_kinds(summary: Summary) -> dict[str, str]:
+    """What a locus can hold, by the keys of `locus_probabilities`."""
+    kinds = {"shared": "shared", "opposite": "opposite", "distinct": "distinct"}
+    if not summary["same_direction"]:
+        del kinds["opposite"]
+    partial = "one study only" if len(summary["studies"]) == 2 else "some studies only"
+    return kinds | {"partial": partial, "no_signal": "no signal"}
+
+
+def _prior_sentence(summary: Summary) -> str | None:
+    count = len(summary["locus_probabilities"] or [])
+    has_locus_result = summary["n_loci"] or summary["method"] == "signed" or count == 1
+    if not (summary["prior_decides"] and has_locus_result):
+        return None
+    loci = counted(count, "locus", "loci")
+    return f"With only {loci} to learn from, the prior decides how likely sharing is."
+
+
+def estimated_range(summary: Summary) -> tuple[str, str] | None:
+    """The self-check's ends. None where the signed model is the method, and so no check on it."""
     if summary["estimated_fdr"] is None or summary["method"] == "signed" or not summary["n_hits"]:
         return None
-    estimate = summary["estimated_fdr"]
-    return f"Self-check: the signed model puts the FDR of these hits at {estimate:.2g}."
+    least, most = (
+        "under 0.001" if summary[end] < 0.001 else f"{summary[end]:.2g}"
+        for end in ("estimated_fdr_least", "estimated_fdr")
+    )
+    return least, most
+
+
+def check_sentence(summary: Summary) -> str | None:
+    if not (ends := estimated_range(summary)):
+        return None
+    least, most = ends
+    if least == most:
+        return f"Self-check: the hits' estimated FDR is {most}."
+    remark = "; LD scores would settle it" if _wants_ld_scores(summary) else ""
+    return (
+        f"Self-check: the hits' estimated FDR is {least} at the least sample overlap that the "
+        f"data allow, and {most} at the most{remark}."
+    )
+
+
+def _wants_ld_scores(summary: Summary) -> bool:
+    """One end of the self-check is clearly too high, the other is not, and they were not given."""
+    if not estimated_range(summary) or summary["background"]["source"] != "auto":
+        return False
+    if summary["n_shared"] < _LEAST_FOR_LD_SCORES:
+        return False
+    limit = summary["estimated_fdr_limit"]
+    return bool(summary["estimated_fdr_least"] <= limit and summary["estimated_fdr"] > limit)
 
 
 def next_step(findings: Findings, summary: Summary) -> str | None:
@@ -87,6 +143,8 @@ def next_step(findings: Findings, summary: Summary) -> str | None:
         return "heed the warning fdr_above_alpha above before you use these hits."
     if advice := _joint_advice(summary, findings.settings):
         return advice
+    if _wants_ld_scores(summary):
+        return "add --ld-scores PATH, with LDSC's scores for the studies' ancestry."
     if advice := _weaker_leads_advice(findings, summary):
         return advice
     if summary["level"] == "snp" and summary["n_loci_significant"]:
@@ -134,9 +192,18 @@ def long_range_sentence(summary: Summary) -> str | None:
     return f"Counted as one locus for its long-range LD: {listed(names, most=3)}."
 
 
+def wide_window_sentence(summary: Summary) -> str | None:
+    reach, window = summary["ld_reach_kb"], summary["window_kb"]
+    if not reach or summary["loci_from"] != "peaks" or min(reach, window) * 1000 <= USUAL_WINDOW:
+        return None
+    return (
+        f"LD reaches about {reach:,.0f} kb here, and loci are cut with a {window:,.0f} kb window."
+    )
+
+
 def caveats(summary: Summary) -> list[str]:
     """What a careful reader should know, short of a warning. The report has room for it."""
-    said = [long_range_sentence(summary), meta_remark(summary)]
+    said = [wide_window_sentence(summary), long_range_sentence(summary), meta_remark(summary)]
     if weak := summary["n_hits_not_nominal"]:
         said.append(
             f"{counted(weak, 'hit has', 'hits have')} p > 0.05 in a study that the claim needs. "
@@ -170,13 +237,19 @@ def meta_remark(summary: Summary) -> str | None:
 def background_sentence(summary: Summary) -> str | None:
     if not (background := summary["background"]):
         return None
-    if background["source"] == "independent":
-        return "Background (assumed): no inflation, and no shared samples."
+    if is_taken_as_separate(background):
+        return "Background: the samples are taken to be separate, and not to be inflated."
     variances, correlation = background_figures(summary)
     return (
         f"Background ({_SOURCES[background['source']]}): null z-scores have a variance of "
         f"{variances}, and correlate at {correlation}. {_background_reading(background)}"
     )
+
+
+def is_taken_as_separate(background: Summary) -> bool:
+    """As asked, or because a few loci give no clear reason to think otherwise."""
+    covariance = np.array(background["covariance"])
+    return bool(np.array_equal(covariance, np.eye(len(covariance))))
 
 
 def background_matrix(background: Summary) -> tuple[Floats, Floats]:

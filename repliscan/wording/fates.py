@@ -3,7 +3,7 @@
 from collections import Counter
 
 from repliscan.stats.followup.verdicts import VERDICTS
-from repliscan.wording.prose import Summary, threshold
+from repliscan.wording.prose import Summary, counted, threshold
 
 _ENOUGH_TO_COUNT = 5
 MEANINGS = {
@@ -45,6 +45,9 @@ def expectation(pair: Summary) -> str | None:
 def cautions(summary: Summary) -> list[str]:
     """What a reader of the counts might otherwise get wrong."""
     pairs, follow_up, said = pairs_with_leads(summary), summary["follow_up"], []
+    if passing := sum(pair["untested_in_passing_loci"] for pair in pairs):
+        leads = counted(passing, "untested lead lies", "untested leads lie")
+        said.append(f"{leads} where other SNPs show a shared signal.")
     if follow_up and follow_up["cut"] and any(pair["untested"] for pair in pairs):
         said.append("An untested lead may have failed: the look-up lists only small p-values.")
     if any(pair["replicated"] and not pair["n_signed"] for pair in pairs):

@@ -9,7 +9,7 @@ from repliscan.stats.followup.rvalues import NULL_IN_BOTH
 from repliscan.stats.followup.verdicts import ENOUGH_POWER
 from repliscan.stats.settings import METHODS
 from repliscan.wording import fates
-from repliscan.wording.analysis import background_figures
+from repliscan.wording.analysis import background_figures, estimated_range, is_taken_as_separate
 from repliscan.wording.prose import Summary, claim, counted, listed, unit
 
 _LEI = (
@@ -33,7 +33,7 @@ _REFERENCES = {
     "ld_scores": "Bulik-Sullivan BK, et al. Nat Genet 47, 291 (2015).",
 }
 _CITATION = re.compile("\0(.+?)\0")  # a key of those, between marks that no study's name holds
-_SIGNED = "a normal mixture model of the aligned z-scores, fitted by expectation-maximisation"
+_SIGNED = "an empirical Bayes normal mixture model of the aligned z-scores"
 _R_VALUES = f"taking l₀₀ = {NULL_IN_BOTH} and c₂ = 0.5"
 _BACKGROUNDS = {
     "auto": "estimated from SNPs with |z| < 2",
@@ -81,7 +81,7 @@ def _cutting(summary: Summary) -> str | None:
     if summary["loci_from"] != "regions":
         text = (
             "The genome was divided into loci midway between peaks of association, defined as "
-            f"maxima of the summed squared z-scores within {summary['window_kb'] / 2:g} kb"
+            f"maxima of the summed squared z-scores within {summary['window_kb'] / 2:,g} kb"
         )
     if r2 := summary["clump_r2"]:
         text += f", and loci whose lead SNPs had r² > {r2:g} in a reference panel were merged"
@@ -96,10 +96,10 @@ def _test(summary: Summary, findings: Findings) -> str:
         return (
             f"Each locus was tested for a single signal shared by {claim(summary)}, against no "
             "signal, a signal in fewer studies, and distinct signals, by averaging over its SNPs "
-            f"the likelihood under {_SIGNED}. {_background(summary)}"
+            f"the likelihood under {_SIGNED}. {_scoring(summary)}"
         )
     if method == "signed":
-        return f"{opening} under {_SIGNED}. {_background(summary)}"
+        return f"{opening} under {_SIGNED}. {_scoring(summary)}"
     if method == "follow-up":
         text = f"{opening} with r-values \0follow-up\0, {_R_VALUES}. {_selection(summary)}"
         return f"{text} {_background(summary)}" if summary["background"] else text
@@ -112,6 +112,14 @@ def _test(summary: Summary, findings: Findings) -> str:
         return f"{opening} by {_mixture(summary)}"
     pruned = ", averaged over random LD prunings" if summary["fit"].get("pruned") else ""
     return f"{opening} with {summary['method_title']} \0{method}\0{pruned}."
+
+
+def _scoring(summary: Summary) -> str:
+    return (
+        "Each locus was scored with a fixed prior updated by the other loci. Signals with "
+        "p ≤ 5 × 10⁻⁸ in one study that passed a Bonferroni correction in the rest, with the same "
+        f"direction of effect, were also reported unless judged distinct. {_background(summary)}"
+    )
 
 
 def _selection(summary: Summary) -> str:
@@ -142,7 +150,7 @@ def _mixture(summary: Summary) -> str:
 
 def _background(summary: Summary) -> str:
     source = summary["background"]["source"]
-    if source == "independent":
+    if is_taken_as_separate(summary["background"]):
         return "Samples were assumed to be separate, and test statistics not to be inflated."
     variances, correlation = background_figures(summary)
     return (
@@ -170,12 +178,15 @@ def _outcome(summary: Summary) -> str:
 
 
 def _checking(summary: Summary) -> str | None:
-    if summary["estimated_fdr"] is None or summary["method"] == "signed" or not summary["n_hits"]:
+    if not (ends := estimated_range(summary)):
         return None
+    least, most = ends
+    estimate = most
+    if least != most:
+        estimate = f"{least} at the least overlap consistent with the data and {most} at the most"
     return (
         "In a sensitivity analysis that allowed for sample overlap, inflation and correlated "
-        f"effects, the estimated FDR of the replicated SNPs was {summary['estimated_fdr']:.2g}. "
-        + _background(summary)
+        f"effects, the estimated FDR of the replicated SNPs was {estimate}. {_background(summary)}"
     )
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 from rich.cells import cell_len
 from typer.testing import CliRunner
@@ -12,7 +13,7 @@ from repliscan.cli.app import app
 from repliscan.cli.console import Terminal
 from repliscan.stats.settings import METHODS
 from tests.plots.support import a_look_up
-from tests.support import EAS, EUR, TESTDATA, studies_with_signals
+from tests.support import EAS, EUR, TESTDATA, studies_with_signals, study_from_z
 
 
 @pytest.fixture
@@ -130,3 +131,15 @@ def test_a_look_up_says_why_it_is_one_and_gives_its_verdicts(shown):
         f"40 from study1: {counts.replicated} replicated, 2 opposite, {counts.absent} absent"
         in text
     )
+
+
+def test_one_region_gets_its_probabilities_and_is_told_that_the_prior_decides(shown):
+    z = np.random.default_rng(0).standard_normal((2, 300))
+    z[0, 100], z[1, 200] = 9, 9
+    result = repliscan.run(
+        [study_from_z(scores, BP=np.arange(1, 301) * 500) for scores in z], level="locus"
+    )
+    text, (locus,) = words(shown(result)), result.summary["locus_probabilities"]
+    assert locus["distinct"] > 0.9
+    assert f"shared {locus['shared']:.2f}, distinct {locus['distinct']:.2f}, one study only" in text
+    assert "the prior decides" in text

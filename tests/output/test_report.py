@@ -180,7 +180,7 @@ def test_the_table_has_each_leads_alleles_and_aligned_effects():
 def test_the_page_gives_the_checks_the_loci_that_pass_and_the_meta_analysis():
     result = repliscan.run([EAS, EUR], meta=True)
     html, summary = render_report(result.tables, result.summary), result.summary
-    assert f"FDR of these hits at {summary['estimated_fdr']:.2g}" in html
+    assert re.search(f"Self-check: .* {summary['estimated_fdr']:.2g}", html)
     assert f'class="diagonal">{summary["background"]["covariance"][1][1]:.2f}<' in html
     columns = {column.heading.text: column.cells for column in Listing.of(result.tables).columns}
     passing = [cell.text.endswith("✓") for cell in columns["Locus q"]]

@@ -28,3 +28,24 @@ def test_the_background_is_read_with_its_errors(variance, covariance, error, rea
 )
 def test_a_share_is_never_rounded_to_nothing(value, of, text):
     assert prose.share(value, of) == text
+
+
+@pytest.mark.parametrize(
+    ("least", "most", "source", "ending"),
+    [
+        (0.048, 0.19, "auto", "and 0.19 at the most; LD scores would settle it."),
+        (0.33, 1, "auto", "and 1 at the most."),
+        (0.01, 0.04, "auto", "and 0.04 at the most."),
+        (0.048, 0.19, "ld_scores", "and 0.19 at the most."),
+        (0.19, 0.19, "file", "FDR is 0.19."),
+    ],
+)
+def test_ld_scores_are_asked_for_only_where_they_would_settle_it(least, most, source, ending):
+    summary = {
+        "method": "pairwise",
+        "n_hits": 9,
+        "n_shared": 9999,
+        "background": {"source": source},
+    }
+    summary |= {"estimated_fdr_least": least, "estimated_fdr": most, "estimated_fdr_limit": 0.1}
+    assert analysis.check_sentence(summary).endswith(ending)

@@ -8,6 +8,8 @@ from repliscan.charts.chart import shortened
 from repliscan.findings.tables import Tables, gene_of
 from repliscan.sumstats.pvalues import p_text
 from repliscan.sumstats.study import Study
+from repliscan.wording.analysis import signal_kinds
+from repliscan.wording.prose import Summary
 
 MOST_ROWS, _MOST_ESTIMATES = 1000, 6000  # keep the page small at any size
 _MISSES = 10
@@ -164,3 +166,17 @@ def _meta(rows: list[Row]) -> Column:
     spread = ["" if row["i2"] is None else f"I²\N{NO-BREAK SPACE}{row['i2']:.0f}%" for row in rows]
     cells = [_estimate(row, "meta", i2) for row, i2 in zip(rows, spread, strict=True)]
     return Column(Cell("Meta-analysis", "p, effect, I²"), "study", cells)
+
+
+def probability_listing(summary: Summary) -> Listing:
+    """Every locus, reported or not, of a run that has few."""
+
+    def probability(kind: str) -> Callable[[Row], Cell]:
+        return lambda row: Cell(f"{row[kind]:.2f}", value=row[kind])
+
+    rows = summary["locus_probabilities"] or []
+    layout: Layout = [(Cell("Locus"), "span", lambda row: Cell(words(row, "locus")))]
+    for kind, name in signal_kinds(summary).items():
+        layout.append((Cell(name.capitalize()), "", probability(kind)))
+    layout.append((Cell("Locus q"), "", chances("qvalue", passes_at=summary["alpha"])))
+    return Listing(len(rows), len(rows), filled_columns(rows, layout), [])

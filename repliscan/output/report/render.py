@@ -8,7 +8,7 @@ from markupsafe import Markup
 from repliscan.charts.shown import MOST_STUDIES, whole_studies
 from repliscan.findings.tables import Tables
 from repliscan.output.report import model_figures, result_figures
-from repliscan.output.report.listing import Listing
+from repliscan.output.report.listing import Listing, probability_listing
 from repliscan.output.report.look_up_tables import discovery_listing, pair_listing
 from repliscan.version import GENERATOR_MARK
 from repliscan.wording import analysis, fates, prose
@@ -48,6 +48,7 @@ def render_report(tables: Tables, summary: dict[str, Any]) -> str:
         listing=Listing.of(tables),
         pairs=pair_listing(summary),
         discoveries=discovery_listing(tables),
+        probabilities=probability_listing(summary),
         fates=fates,
         whole=whole_studies(findings),
         most_studies=MOST_STUDIES,
@@ -56,7 +57,7 @@ def render_report(tables: Tables, summary: dict[str, Any]) -> str:
 
 def background_rows(summary: Summary) -> list[list[str]]:
     """Variances on the diagonal, and correlations below it."""
-    if not (background := summary["background"]) or background["source"] == "independent":
+    if not (background := summary["background"]) or analysis.is_taken_as_separate(background):
         return []
     shown = analysis.background_matrix(background)[0][:MOST_STUDIES]
     return [[f"{round(v, 2) + 0:.2f}" for v in row[: j + 1]] for j, row in enumerate(shown)]
