@@ -27,9 +27,8 @@ def show_run(terminal: Terminal, result: Result, written: list[Path]) -> None:
     if summary["follow_up"]:
         terminal.line(analysis.design_sentence(summary))
     terminal.line(analysis.method_sentence(summary))
-    for sentence in (analysis.wide_window_sentence, analysis.long_range_sentence):
-        if text := sentence(summary):
-            terminal.line(text)
+    for remark in analysis.ld_remarks(summary):
+        terminal.line(remark)
     show_files(terminal, written)
     terminal.warnings(summary["warnings"])
     terminal.line()

@@ -192,7 +192,7 @@ def long_range_sentence(summary: Summary) -> str | None:
     return f"Counted as one locus for its long-range LD: {listed(names, most=3)}."
 
 
-def wide_window_sentence(summary: Summary) -> str | None:
+def _wide_window_sentence(summary: Summary) -> str | None:
     reach, window = summary["ld_reach_kb"], summary["window_kb"]
     if not reach or summary["loci_from"] != "peaks" or min(reach, window) * 1000 <= USUAL_WINDOW:
         return None
@@ -201,9 +201,13 @@ def wide_window_sentence(summary: Summary) -> str | None:
     )
 
 
+def ld_remarks(summary: Summary) -> list[str]:
+    return list(filter(None, [_wide_window_sentence(summary), long_range_sentence(summary)]))
+
+
 def caveats(summary: Summary) -> list[str]:
     """What a careful reader should know, short of a warning. The report has room for it."""
-    said = [wide_window_sentence(summary), long_range_sentence(summary), meta_remark(summary)]
+    said = [*ld_remarks(summary), meta_remark(summary)]
     if weak := summary["n_hits_not_nominal"]:
         said.append(
             f"{counted(weak, 'hit has', 'hits have')} p > 0.05 in a study that the claim needs. "

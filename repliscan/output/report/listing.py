@@ -11,7 +11,7 @@ from repliscan.sumstats.study import Study
 from repliscan.wording.analysis import signal_kinds
 from repliscan.wording.prose import Summary
 
-MOST_ROWS, _MOST_ESTIMATES = 1000, 6000  # keep the page small at any size
+_MOST_ROWS, _MOST_ESTIMATES = 1000, 6000  # keep the page small at any size
 _MISSES = 10
 _MOST_SIDE_BY_SIDE = 5  # more studies than fit the page's width share one cell, and wrap
 
@@ -49,7 +49,7 @@ class Listing:
         table = tables.leads
         if not len(findings.hit_units):
             table = tables.nearest_misses(_MISSES)
-        rows = table.slice(0, min(MOST_ROWS, _MOST_ESTIMATES // len(joined.studies))).to_pylist()
+        rows = table.slice(0, min(_MOST_ROWS, _MOST_ESTIMATES // len(joined.studies))).to_pylist()
         repeats_locus_q = findings.settings.level == "locus" and len(findings.hit_units) > 0
         columns = filled_columns(rows, _columns(not repeats_locus_q, findings.fit.alpha))
         studies = [_study(study, rows) for study in joined.studies]

@@ -13,6 +13,8 @@ from repliscan.sumstats.pvalues import p_text
 from repliscan.wording import fates
 from repliscan.wording.prose import Summary
 
+_MOST_LEADS = 300  # keeps the page small and quick
+
 
 def pair_listing(summary: Summary) -> Listing:
     rows = fates.pairs_with_leads(summary)
@@ -31,7 +33,7 @@ def pair_listing(summary: Summary) -> Listing:
 def discovery_listing(tables: Tables) -> Listing:
     """The strongest first."""
     table = tables.discoveries
-    order = np.argsort(-floats(table, "neglog10p"), kind="stable")[: listing.MOST_ROWS]
+    order = np.argsort(-floats(table, "neglog10p"), kind="stable")[:_MOST_LEADS]
     rows = table.take(order).to_pylist()
     has_one_pair = len({(row["discovery"], row["replication"]) for row in rows}) == 1
     layout: Layout = [
