@@ -1,4 +1,4 @@
-"""Names for the array types that pass between packages."""
+"""Names for the array types that pass between packages, and helpers that any floor may need."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,6 +15,23 @@ Keys = NDArray[np.uint64]
 def slices(length: int, size: int = 1 << 17) -> Iterator[slice]:
     """Cut a long axis into pieces whose temporaries stay in the processor's cache."""
     return (slice(start, min(start + size, length)) for start in range(0, length, size))
+
+
+def spaced_rows(length: int, most: int) -> Ints:
+    """An even sample of a long axis, with at most so many rows. It is the same in every run."""
+    return np.arange(0, length, length // most + 1)
+
+
+def thinned(values: NDArray[Any], most: int) -> NDArray[Any]:
+    """The values at their `spaced_rows`, as a view."""
+    return values[:: len(values) // most + 1]
+
+
+def opens_group(group: Ints) -> Bools:
+    """Whether each row is the first of its group. A row of group -1 is in none, so stands alone."""
+    is_first = group < 0
+    is_first[np.unique(group, return_index=True)[1]] = True
+    return is_first
 
 
 def across_columns(combine: np.ufunc, matrix: NDArray[Any]) -> NDArray[Any]:

@@ -35,7 +35,9 @@ def flag_of(member: Field[Any]) -> str:
 
 def as_list(value: Any) -> list[Any]:
     """One value, several or none."""
-    return [] if value is None else [value] if isinstance(value, str | os.PathLike) else list(value)
+    if value is None:
+        return []
+    return [value] if isinstance(value, str | os.PathLike) else list(value)
 
 
 def as_specs(given: Any) -> list[str]:

@@ -95,11 +95,8 @@ class Inquiry:
         return loci_around(self.significant, self.joined, self.evidence.genome, self.loci)
 
     def _discovery(self, j: int) -> _Discovery:
-        snps, study, threshold = (
-            self.significant.variants,
-            self.joined.studies[j],
-            self.settings.discovery_p,
-        )
+        snps, study = self.significant.variants, self.joined.studies[j]
+        threshold = self.settings.discovery_p
         window = self.evidence.genome.window if self.evidence.genome else 1
         leads = leads_of(snps, j, threshold, window, self._locus, self.loci)
         rows = snps.rows[j, leads.variants]

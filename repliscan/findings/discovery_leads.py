@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repliscan.arrays import Ints
+from repliscan.arrays import Ints, opens_group, spaced_rows
 from repliscan.genome.sites import position_of
 from repliscan.harmonise.joined import Joined, SiteScale
 from repliscan.harmonise.look_ups import sizes_at
@@ -33,7 +33,7 @@ def loci_around(
     if not (genome and loci and len(loci.partition)):
         return np.full(len(snps), -1)
     # Each chromosome's first site, as the run has it.
-    known = np.r_[: len(joined) : len(joined) // 100_000 + 1, significant.in_run]
+    known = np.r_[spaced_rows(len(joined), 100_000), significant.in_run]
     known = known[(known != ABSENT) & (joined.pos[known] > 0)]
     origins = np.zeros(len(joined.lexicon.chromosomes.names), np.int64)
     origins[joined.chrom[known]] = genome.sites[known] - joined.pos[known]
@@ -61,13 +61,13 @@ def leads_of(
     variants, rows, size = variants[order], rows[order], size[order]
 
     # The study's own positions serve the cut, whatever their build.
-    placed = snps if not study.has_positions else _on_own_positions(snps, j, variants)
+    placed = snps if not study.has_positions else _at_positions_of(snps, j, variants)
     scale = SiteScale(placed)
     sites = scale.of_variants()[variants] * (placed.pos[variants] > 0)
     peaks = around_peaks(sites, (size**2).astype(np.float32), window, scale.mhc)
     peak = peaks.locate(sites)
-    leads = _firsts(peak)
-    leads = leads[_firsts(locus[variants[leads]])]
+    leads = np.flatnonzero(opens_group(peak))
+    leads = leads[opens_group(locus[variants[leads]])]
 
     in_run = locus[variants[leads]]
     has_bounds = (peak[leads] >= 0) & (snps.pos[variants[leads]] == placed.pos[variants[leads]])
@@ -80,15 +80,8 @@ def leads_of(
     return DiscoveryLeads(variants[leads], in_run, position_of(start), position_of(end))
 
 
-def _on_own_positions(snps: Joined, j: int, variants: Ints) -> Joined:
+def _at_positions_of(snps: Joined, j: int, variants: Ints) -> Joined:
     chrom, pos = np.zeros_like(snps.chrom, np.uint16), np.zeros_like(snps.pos)
     study, rows = snps.studies[j], snps.rows[j, variants]
     chrom[variants], pos[variants] = study.chrom[rows], study.pos[rows]
     return replace(snps, chrom=chrom, pos=pos)
-
-
-def _firsts(group: Ints) -> Ints:
-    """The places of each group's first member, in order. Group -1 is no group."""
-    is_first = group < 0
-    is_first[np.unique(group, return_index=True)[1]] = True
-    return np.flatnonzero(is_first)

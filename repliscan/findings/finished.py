@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from repliscan.arrays import Bools, Floats, Ints
+from repliscan.arrays import Bools, Floats, Ints, opens_group
 from repliscan.findings.annotator import Annotator
 from repliscan.findings.discoveries import Discoveries
 from repliscan.findings.units import SnpUnits
@@ -40,8 +40,7 @@ class HitLoci:
     def of_hits(cls, sites: Ints, genome: GenomeLoci) -> "HitLoci":
         """Hits come strongest first, so each locus's first hit is its lead."""
         enclosing = genome.locate(sites)
-        lead = np.sort(np.unique(enclosing, return_index=True)[1])
-        lead = lead[enclosing[lead] >= 0]
+        lead = np.flatnonzero(opens_group(enclosing) & (enclosing >= 0))
         loci, place = enclosing[lead], np.full(len(genome.owner) + 1, -1)
         place[loci] = np.arange(len(loci))
         start, end = map(position_of, genome.bounds(loci))

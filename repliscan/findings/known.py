@@ -1,5 +1,6 @@
 """Place the catalog's SNPs on the studies' coordinates, and say which hits are known."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -111,7 +112,7 @@ def _settle_build(
         return catalog.build or presumed, True
     if catalog.build is None or presumed not in (None, catalog.build):
         return presumed, False
-    return NOT_GRCH38 if catalog.build == GRCH38 else None, False
+    return (NOT_GRCH38 if catalog.build == GRCH38 else None), False
 
 
 def _found_by_id(listed: VariantList, joined: Joined) -> tuple[Bools, Ints]:
@@ -146,7 +147,7 @@ def _found_by_site(sites: Ints, joined: Joined, is_confirmed: bool) -> Bools:
     return found & (is_confirmed or found.sum() > _CHANCE_MATCHES * studied.sum())
 
 
-def _hold_variants(loci: list[Interval], joined: Joined) -> Bools:
+def _hold_variants(loci: Sequence[Interval], joined: Joined) -> Bools:
     sites = np.sort(linear(joined.chrom, joined.pos))
     chrom = np.array([joined.lexicon.chromosomes.code(locus.chrom) for locus in loci])
     starts = linear(chrom, np.array([locus.start for locus in loci]))

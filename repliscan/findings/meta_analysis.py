@@ -1,5 +1,6 @@
 """--meta: the studies' aligned effects, pooled."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -8,14 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats, Ints, spaced_rows
 from repliscan.errors import Caution, DataError, UsageError
 from repliscan.findings.finished import Findings
 from repliscan.stats.meta import pool
 from repliscan.stats.numerics.normal import neglog10_p, size_of_z
-from repliscan.stats.signed.background import (
-    correlation_matrix,
-)
+from repliscan.stats.signed.background import correlation_matrix
 from repliscan.sumstats.pvalues import unpack_neglog10
 
 _Z_95 = 1.959963984540054
@@ -37,17 +36,17 @@ class MetaAnalysis:
     def __init__(self, findings: Findings) -> None:
         joined = findings.joined
         self._findings, self._joined = findings, joined
-        studies = self._joined.studies
-        if clash := {"meta", "het"} & set(self._joined.names):
+        studies = joined.studies
+        if clash := {"meta", "het"} & set(joined.names):
             raise UsageError(
                 f"A study is named {min(clash)}, and --meta has its own column p_{min(clash)}. "
                 "Give the studies other names with --name."
             )
-        self._sample = np.arange(0, len(self._joined), len(self._joined) // _SAMPLE + 1)
+        self._sample = spaced_rows(len(joined), _SAMPLE)
         self._signed = [
             j
             for j, study in enumerate(studies)
-            if study.effect.is_present and self._joined.turns[j].any()
+            if study.effect.is_present and joined.turns[j].any()
         ]
         if len(self._signed) < 2:
             lacking = ", ".join(s.name for j, s in enumerate(studies) if j not in self._signed)
@@ -131,8 +130,9 @@ class MetaAnalysis:
             found.append(Caution("meta_equal_weights", message))
         return found + (self._scale_cautions() if self.has_effects else [])
 
-    def _each(self, values: Any, variants: Ints) -> Floats:
-        return np.array([values(j, variants) for j in range(len(self._joined.studies))]).T
+    def _each(self, of_study: Callable[[int, Ints], Floats], variants: Ints) -> Floats:
+        """(SNPs, studies)"""
+        return np.array([of_study(j, variants) for j in range(len(self._joined.studies))]).T
 
     def _aligned(self, variants: Ints) -> _Aligned:
         joined = self._joined

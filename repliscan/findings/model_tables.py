@@ -67,18 +67,18 @@ def background_table(findings: Findings) -> pa.Table:
     reals = dict.fromkeys(("covariance", "correlation", "standard_error"), _REAL)
     schema = pa.schema({"study": _TEXT, "other_study": _TEXT, **reals, "source": _TEXT})
     names, background = findings.joined.names, findings.background
+    if not background:
+        return schema.empty_table()
+    errors = background.standard_errors
     rows = [
         {
             "study": names[j],
             "other_study": names[k],
             "covariance": background.covariance[j, k],
             "correlation": background.correlation[j, k],
-            "standard_error": None
-            if background.standard_errors is None
-            else background.standard_errors[j, k],
+            "standard_error": None if errors is None else errors[j, k],
             "source": background.source,
         }
         for j, k in np.ndindex(len(names), len(names))
-        if background
     ]
     return pa.Table.from_pylist(rows, schema)

@@ -58,7 +58,7 @@ def describe_inputs(
         | {
             "rows_kept": account.kept,
             "rows_dropped": account.dropped,
-            "significant_lost": account.significant_lost,
+            "significant_lost": len(account.lost),
             "lost_chromosomes": account.lost_chromosomes,
             "alignment": account.alignment,
         }
@@ -177,12 +177,10 @@ def _why_untested(findings: Findings) -> str:
         return "no study has positions"
     if settings.follow_up:
         return "the test needs whole files"
-    if settings.partial or settings.n_studies > most:
-        return (
-            "the test does not take --at-least"
-            if settings.partial
-            else f"the test takes at most {most} studies"
-        )
+    if settings.partial:
+        return "the test does not take --at-least"
+    if settings.n_studies > most:
+        return f"the test takes at most {most} studies"
     if not len(whole.partition):
         return "no shared SNP has a position"
     if len(findings.joined) < MIN_SNPS:

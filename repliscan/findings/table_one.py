@@ -28,8 +28,8 @@ def table_one(tables: Tables) -> pa.Table:
         "effect_allele": copied("effect_allele"),
         "other_allele": copied("other_allele"),
     }
-    for frequency in [f"frequency_{name}" for name in names if f"frequency_{name}" in present][:1]:
-        columns[frequency] = _rounded(rows, frequency)
+    if frequencies := [f"frequency_{name}" for name in names if f"frequency_{name}" in present]:
+        columns[frequencies[0]] = _rounded(rows, frequencies[0])
     if len(names) <= _MOST_SIDE_BY_SIDE:
         for name in names:
             columns |= _estimates(rows, name)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from repliscan.arrays import Bools, Ints, slices
+from repliscan.arrays import Ints, slices
 from repliscan.errors import DataError
 from repliscan.genome.lexicon import Lexicon, chromosome_name
 from repliscan.genome.sites import LAST_POSITION, linear
@@ -55,9 +55,6 @@ class IntervalIndex:
         first, last = linear(np.array([chrom]), np.array([max(start, 1), min(end, LAST_POSITION)]))
         found = np.flatnonzero((self.starts <= last) & (self.ends >= first))
         return [self.intervals[k] for k in found]
-
-    def covers(self, chrom: Ints, pos: Ints) -> Bools:
-        return self.containing(chrom, pos) >= 0
 
 
 def require_shared_chromosomes(

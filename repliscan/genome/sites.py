@@ -13,6 +13,11 @@ def linear(chrom: Ints, pos: Ints) -> Ints:
     return (chrom.astype(np.int64) << CHROMOSOME_SHIFT) | pos
 
 
+def known_sites(chrom: Ints, pos: Ints) -> Ints:
+    """As `linear`, but 0 where the chromosome or the position is unknown."""
+    return linear(chrom, pos) * ((chrom > 0) & (pos > 0))
+
+
 def chromosome_of(sites: Ints) -> Ints:
     return sites >> CHROMOSOME_SHIFT
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from repliscan.arrays import Bools, Ints, Keys
+from repliscan.arrays import Bools, Ints, Keys, thinned
 from repliscan.errors import Caution, DataError
 from repliscan.genome.builds import have_moved, on_one_build
 from repliscan.genome.identifiers import is_rsid, read_identifiers, site_keys
@@ -217,7 +217,7 @@ def _gaps_of(study: Study) -> tuple[Gaps | None, Gaps | None]:
     whole = np.flatnonzero(named & (study.pos > 0))
     if not len(unplaced) and not len(unnamed):
         return None, None
-    rows = np.r_[unplaced, whole[:: len(whole) // _PROBES + 1]]
+    rows = np.r_[unplaced, thinned(whole, _PROBES)]
     return (
         Gaps(study, rows, study.key[rows]) if len(rows) else None,
         Gaps(study, unnamed, sites_of(study, unnamed)) if len(unnamed) else None,

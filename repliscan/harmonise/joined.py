@@ -31,10 +31,6 @@ class Account:
     lost_chromosomes: list[str]
     alignment: dict[str, int]
 
-    @property
-    def significant_lost(self) -> int:
-        return len(self.lost)
-
 
 @dataclass(frozen=True)
 class Joined:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints, look_up, slices
+from repliscan.arrays import Bools, Ints, look_up, slices, spaced_rows
 from repliscan.errors import Caution, DataError
 from repliscan.genome.builds import CHROMOSOME_LENGTHS
 from repliscan.genome.lexicon import Lexicon, chromosome_name
@@ -101,7 +101,7 @@ class Cover:
 
 def misfits(study: Study, chain: Chain) -> tuple[int, int, int]:
     """In a sample of sites: those outside the chain's source, outside its target, and all."""
-    rows = np.arange(0, len(study), len(study) // _SAMPLE + 1)
+    rows = spaced_rows(len(study), _SAMPLE)
     rows = rows[(study.pos[rows] > 0) & (study.chrom[rows] > 0)]
     source, target = (
         Cover(side, chain.size, study.lexicon).at(study.chrom[rows], study.pos[rows])[0] == 0

@@ -9,7 +9,7 @@ from repliscan.errors import Caution, DataError
 from repliscan.genome.builds import have_moved, on_one_build
 from repliscan.genome.identifiers import among, is_rsid
 from repliscan.genome.lexicon import Vocabulary
-from repliscan.genome.sites import chromosome_of, linear
+from repliscan.genome.sites import chromosome_of, known_sites, linear
 from repliscan.harmonise.alleles.relation import (
     TURNS,
     Relation,
@@ -42,8 +42,7 @@ class _Catalogued:
 
     @classmethod
     def of(cls, keys: Keys, chrom: Ints, pos: Ints, first: Ints, second: Ints) -> "_Catalogued":
-        sites = linear(chrom, pos) * ((chrom > 0) & (pos > 0))
-        return cls(keys * is_rsid(keys), sites, first, second)
+        return cls(keys * is_rsid(keys), known_sites(chrom, pos), first, second)
 
     def take(self, rows: Ints) -> "_Catalogued":
         return _Catalogued(self.rsids[rows], self.sites[rows], *self.alleles(rows))

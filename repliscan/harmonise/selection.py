@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,7 @@ from repliscan.harmonise.join.ledger import Fate, Selected
 from repliscan.harmonise.matching import ABSENT
 from repliscan.harmonise.references import in_list
 from repliscan.option import PathLike
+from repliscan.side_files.interval_files import IntervalList
 from repliscan.side_files.side_columns import RANGE, SideFile, chromosome_spelling
 from repliscan.side_files.variant_lists import VariantList, entries, read_variants_or_intervals
 from repliscan.sumstats.study import study_build
@@ -28,14 +29,7 @@ from repliscan.sumstats.study import study_build
 _MHC = {GRCH37: (28_477_797, 33_448_354), GRCH38: (28_510_120, 33_480_577)}
 
 
-@dataclass(frozen=True)
-class _Intervals:
-    intervals: list[Interval]
-    described: SideFile
-    cautions: list[Caution]
-
-
-Listing = VariantList | _Intervals | None  # None: the MHC, which waits for the build
+Listing = VariantList | IntervalList | None  # None: the MHC, which waits for the build
 
 
 def read_listings(extract: PathLike | None, exclusions: Sequence[str]) -> list[Listing]:
@@ -89,7 +83,7 @@ def _cut_by_p(what: str, evidence: str) -> Caution:
 
 def _read(spec: str, option: str) -> Listing:
     if os.path.exists(spec) and not os.path.isdir(spec):
-        return _read_file(spec, option)
+        return read_variants_or_intervals(spec, option)
     if spec.lower() == "mhc" and option == "--exclude":
         return None
     if found := RANGE.fullmatch(spec):
@@ -97,23 +91,16 @@ def _read(spec: str, option: str) -> Listing:
         if start > end:
             raise UsageError(f"{option} {spec} ends before it starts. Give CHR:START-END.")
         interval = Interval(chromosome_spelling(found[1]), start, end)
-        return _Intervals([interval], SideFile(option, spec, "a range", 1, None), [])
+        return IntervalList([interval], SideFile(option, spec, "a range", 1, None), [])
     if re.fullmatch(r"(?i)rs\d+(,\s*rs\d+)*", spec):
         keys, chrom, pos = entries([pa.array(spec.split(","))], None)
         return VariantList(keys, chrom, pos, SideFile(option, spec, "IDs", len(pos), None), [])
     if ":" in spec:
         raise UsageError(f"{option} {spec} is no file. Give a range like 6:25000000-34000000.")
-    return _read_file(spec, option)
+    return read_variants_or_intervals(spec, option)
 
 
-def _read_file(path: str, option: str) -> Listing:
-    found = read_variants_or_intervals(path, option)
-    if isinstance(found, VariantList):
-        return found
-    return _Intervals(found.intervals, found.described, found.cautions)
-
-
-def _mhc(matches: Matches) -> _Intervals:
+def _mhc(matches: Matches) -> IntervalList:
     if matches.studies[0].lexicon.autosomes != HUMAN_AUTOSOMES:
         raise DataError("--exclude mhc knows only the human MHC. Give its range, CHR:START-END.")
     builds = (study_build(matches.studies[j]) for j in matches.on_build)
@@ -126,10 +113,10 @@ def _mhc(matches: Matches) -> _Intervals:
     else:
         raise DataError(f"--exclude mhc does not know {build}. Give its range, CHR:START-END.")
     described = SideFile("--exclude", "mhc", f"the classical MHC {which}: 6:{start}-{end}", 1, None)
-    return _Intervals([Interval("6", start, end)], described, [])
+    return IntervalList([Interval("6", start, end)], described, [])
 
 
-def _in_intervals(listing: _Intervals, matches: Matches) -> tuple[Bools, int]:
+def _in_intervals(listing: IntervalList, matches: Matches) -> tuple[Bools, int]:
     """The variants inside, and how many intervals hold one."""
     if not matches.on_build:
         raise DataError(
@@ -137,7 +124,7 @@ def _in_intervals(listing: _Intervals, matches: Matches) -> tuple[Bools, int]:
             "has them. Add --variant-map with a .bim or VCF, or give a list of IDs."
         )
     index = IntervalIndex(listing.intervals, matches.studies[0].lexicon)
-    inside = index.covers(matches.chrom, matches.pos)
+    inside = index.containing(matches.chrom, matches.pos) >= 0
     sites = np.sort(linear(matches.chrom[inside], matches.pos[inside]))
     counts = np.searchsorted(sites, index.ends, "right") - np.searchsorted(sites, index.starts)
     return inside, int(np.count_nonzero(counts))
@@ -151,4 +138,4 @@ def _in_list(listing: VariantList, matches: Matches) -> tuple[Bools, int]:
         listed_rows, met_entries = in_list(study, listing if j in matches.on_build else by_id_alone)
         listed |= look_up(listed_rows, rows) & (rows != ABSENT)
         found |= met_entries
-    return listed, int(np.count_nonzero(found)) * bool(listed.any())
+    return listed, int(np.count_nonzero(found)) if listed.any() else 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats, Ints, spaced_rows
 from repliscan.genome.identifiers import among
 from repliscan.harmonise.diagnose.design import Choice, discoverers_of
 from repliscan.harmonise.join.agreement import Matches, locate
@@ -51,7 +51,7 @@ def significant_snps(
         unshared[j] = np.setdiff1d(
             np.flatnonzero(studies[j].p <= threshold), joined.rows[j, shared]
         )
-    witnesses = np.arange(0, len(joined), len(joined) // _WITNESSES + 1)
+    witnesses = spaced_rows(len(joined), _WITNESSES)
     parts = [_Part.of(joined, witnesses), _Part.of(joined, shared)]
     if len(studies) > 2 and any(map(len, unshared)):
         parts.append(_in_some_studies(joined, unshared, parts[0].rows, strand))

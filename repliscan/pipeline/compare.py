@@ -16,7 +16,6 @@ from repliscan.pipeline.reference_files import References
 from repliscan.stats.replicate import decide
 from repliscan.stats.settings import METHODS, MIN_SNPS, Settings
 from repliscan.sumstats.read.loading import StudyLike
-from repliscan.threads import arrow_limited
 
 
 def compare(
@@ -27,13 +26,12 @@ def compare(
     command: str | None = None,
 ) -> MethodComparison:
     """`methods` defaults to all. One that cannot run is left out, with the reason."""
-    base = replace(options, method="adafilter").settings(len(studies))
+    asking = replace(options, method="adafilter")  # it takes any number of studies
+    base = asking.settings(len(studies))
     for method in methods:
         Settings(2, method=method).resolved()
     references = References(options, study_names(studies, options.names))
-    with arrow_limited(base.threads):
-        gathered = gather(studies, options, base, progress)
-    asking = replace(options, method="adafilter")
+    gathered = gather(studies, options, base, progress)
     cautions = plan(gathered.joined, asking, base, gathered.cautions, "compare").cautions
     referenced = references.applied_to(gathered.joined, base.threads)
     evidence = referenced.evidence

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from repliscan.errors import Caution, enforce
-from repliscan.harmonise.diagnose.direction import count_unsigned, sign_cautions
+from repliscan.harmonise.diagnose.direction import sign_cautions, with_unsigned_counted
 from repliscan.harmonise.diagnose.overlap import same_study_cautions
 from repliscan.harmonise.join.advice import join_cautions
 from repliscan.harmonise.join.agreement import Matches
@@ -21,7 +21,7 @@ from repliscan.side_files.side_columns import SideFile
 from repliscan.stats.settings import Settings
 from repliscan.sumstats.profile import TRUNCATED, Profile, profile
 from repliscan.sumstats.read.loading import StudyLike
-from repliscan.threads import map_threads
+from repliscan.threads import arrow_limited, map_threads
 
 
 @dataclass(frozen=True)
@@ -38,18 +38,19 @@ def gather(
 ) -> Gathered:
     selection = partial(select, read_listings(options.extract, options.exclusions))
     threads = settings.threads
-    placed = read_placed(studies, options, threads, progress)
+    with arrow_limited(threads):
+        placed = read_placed(studies, options, threads, progress)
 
-    progress.stage("Joining the studies")
-    profiles = map_threads(profile, placed.studies, threads)
-    cautions = [caution for checked in profiles for caution in checked.cautions]
-    enforce(_without_truncation(cautions), options.force)
-    joined = join(
-        placed.studies, options.match, settings.required, selection, threads, options.strand
-    )
+        progress.stage("Joining the studies")
+        profiles = map_threads(profile, placed.studies, threads)
+        cautions = [caution for checked in profiles for caution in checked.cautions]
+        enforce(_without_truncation(cautions), options.force)
+        joined = join(
+            placed.studies, options.match, settings.required, selection, threads, options.strand
+        )
     return_freed_memory()
     if settings.same_direction:
-        count_unsigned(joined)
+        joined = with_unsigned_counted(joined)
     cautions += placed.cautions + joined.cautions
     cautions += same_study_cautions(joined) + join_cautions(joined, options.match)
     cautions += sign_cautions(joined)

@@ -58,7 +58,7 @@ def plan(
 ) -> Plan:
     """`cautions` are those so far. `command` names one that needs whole files."""
     is_named, force = options.method == "follow-up", options.force
-    stated_tests = options.tested or len(joined.studies[0]) if is_named else None
+    stated_tests = (options.tested or len(joined.studies[0])) if is_named else None
     choice = find_choice(joined, stated_tests)
     _check_tested(options.tested, joined, choice)
     settings = replace(settings, method=options.method)
@@ -70,10 +70,8 @@ def plan(
 
     if not is_named:  # several studies' p may have chosen a list for --extract
         enforce([caution for caution in joined.cautions if caution.code == TRUNCATED], force)
-    tested, asking = (
-        options.tested or choice.whole_rows,
-        command or options.option_needing_whole_files,
-    )
+    tested = options.tested or choice.whole_rows
+    asking = command or options.option_needing_whole_files
     # Two lists of top hits are bound to have little in common.
     moot = (*_OF_WHOLE_FILES, "low_overlap") if choice.cut else _OF_WHOLE_FILES
     spared = [caution for caution in cautions if caution.code not in moot]

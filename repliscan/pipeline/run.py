@@ -1,4 +1,4 @@
-"""The main job."""
+"""The main job: from studies and options to a result."""
 
 import os
 from collections.abc import Sequence
@@ -19,12 +19,12 @@ from repliscan.harmonise.significant import significant_snps
 from repliscan.option import PathLike
 from repliscan.output.store.ownership import input_files
 from repliscan.pipeline.assessment import assess, fit_ahead
-from repliscan.pipeline.gather import gather
+from repliscan.pipeline.gather import Gathered, gather
 from repliscan.pipeline.naming import study_names
 from repliscan.pipeline.options import Options
-from repliscan.pipeline.planning import plan
+from repliscan.pipeline.planning import Plan, plan
 from repliscan.pipeline.progress import SILENT, Progress
-from repliscan.pipeline.reference_files import References, annotation_sources
+from repliscan.pipeline.reference_files import Referenced, References, annotation_sources
 from repliscan.pipeline.result import Result
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.fit import Fit
@@ -32,7 +32,7 @@ from repliscan.stats.replicate import decide, one_blas_thread
 from repliscan.stats.settings import Settings
 from repliscan.stats.simes import fit_regions
 from repliscan.sumstats.read.loading import StudyLike
-from repliscan.threads import arrow_limited, worker_pool
+from repliscan.threads import worker_pool
 
 
 def run(
@@ -65,24 +65,42 @@ def analyse(
     command: str | None = None,
     debug: bool = False,
 ) -> Result:
+    """The order of work. The small files come first, so that a fault in one costs no parsing."""
     settings = options.settings(len(studies))
-    # The small files come first, so that a fault in one costs no parsing.
     sources = annotation_sources(options)
     references = References(options, study_names(studies, options.names))
+    gathered = gather(studies, options, settings, progress)
+    planned = plan(gathered.joined, options, settings, gathered.cautions)
+    annotator = Annotator(sources, gathered.joined, options.window)
+    enforce(annotator.cautions, options.force)
+    referenced = references.applied_to(gathered.joined, settings.threads)
+    progress.stage(f"Testing {len(gathered.joined):,} SNPs with {planned.settings.title}")
+    findings, doubts = _find(gathered, planned, referenced, annotator, options, debug)
+    cautions = planned.cautions + annotator.cautions + referenced.cautions + doubts
+    side_files = gathered.side_files + referenced.side_files + annotator.side_files
+    summary = summarise(findings, gathered.profiles, cautions, command) | {
+        **planned.describe(findings.joined),
+        "n_outside_regions": referenced.outside_regions,
+        "excluded": options.exclusions,
+        "side_files": [asdict(side_file) for side_file in side_files],
+    }
+    paths = [os.fspath(study) for study in studies if isinstance(study, str | os.PathLike)]
+    return Result(findings, summary, input_files(paths + options.side_files)).with_outputs(options)
 
-    with arrow_limited(settings.threads):
-        gathered = gather(studies, options, settings, progress)
-    joined = gathered.joined
-    planned = plan(joined, options, settings, gathered.cautions)
-    settings, choice = planned.settings, planned.choice
-    annotator = Annotator(sources, joined, options.window)
-    cautions = planned.cautions + enforce(annotator.cautions, options.force)
-    referenced = references.applied_to(joined, settings.threads)
-    evidence = planned.applied_to(referenced.evidence)
 
-    progress.stage(f"Testing {len(joined):,} SNPs with {settings.title}")
-    joined = _account_for_untested(joined, evidence, settings)
-    units, settings, fit = _test(joined, evidence, settings)
+def _find(
+    gathered: Gathered,
+    planned: Plan,
+    referenced: Referenced,
+    annotator: Annotator,
+    options: Options,
+    debug: bool,
+) -> tuple[Findings, list[Caution]]:
+    """Test, check the hits under the signed model, and look up each study's discoveries."""
+    evidence, choice = planned.applied_to(referenced.evidence), planned.choice
+    joined = _account_for_untested(gathered.joined, evidence, planned.settings)
+    units, settings, fit = _test(joined, evidence, planned.settings)
+
     doubts: list[Caution] = []
     if planned.is_valid_follow_up:
         assessment = Assessment.without_model(evidence)
@@ -92,29 +110,14 @@ def analyse(
     significant = significant_snps(
         joined, evidence.p, options.discovery_p, choice, gathered.selection, options.strand
     )
+    loci, panels = assessment.loci, referenced.panels
     discoveries = Inquiry(
-        joined,
-        significant,
-        evidence,
-        assessment.loci,
-        planned.settings,
-        choice,
-        annotator,
-        referenced.panels,
+        joined, significant, evidence, loci, planned.settings, choice, annotator, panels
     ).discoveries()
     findings = Findings(
         settings, units, fit, options.window, annotator, evidence.genome, assessment, discoveries
     )
-    cautions += referenced.cautions + fit.cautions + doubts + discoveries.cautions()
-    side_files = gathered.side_files + referenced.side_files + annotator.side_files
-    summary = summarise(findings, gathered.profiles, cautions, command) | {
-        **planned.describe(joined),
-        "n_outside_regions": referenced.outside_regions,
-        "excluded": options.exclusions,
-        "side_files": [asdict(side_file) for side_file in side_files],
-    }
-    paths = [os.fspath(s) for s in studies if isinstance(s, str | os.PathLike)]
-    return Result(findings, summary, input_files(paths + options.side_files)).with_outputs(options)
+    return findings, fit.cautions + doubts + discoveries.cautions()
 
 
 def _account_for_untested(joined: Joined, evidence: Evidence, settings: Settings) -> Joined:
@@ -134,11 +137,8 @@ def _account_for_untested(joined: Joined, evidence: Evidence, settings: Settings
 def _test(joined: Joined, evidence: Evidence, settings: Settings) -> tuple[SnpUnits, Settings, Fit]:
     """Too few regions change the method, so the settings that were used are returned too."""
     if settings.level != "region" or not evidence.genome:
-        return (
-            SnpUnits(joined, evidence.p, settings.required),
-            settings,
-            _decide(evidence, settings),
-        )
+        fit = _decide(evidence, settings)
+        return SnpUnits(joined, evidence.p, settings.required), settings, fit
     partition = evidence.partition
     members, offsets = partition.members(evidence.genome.sites)
     p, settings, fit = fit_regions(evidence.p, members, offsets, settings)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -48,7 +48,7 @@ class Catalog:
     variants: VariantList
     build: str | None = None  # of its positions; with none they are taken to be the studies'
     is_published: bool = False  # the Catalog's own, whose positions need the build confirmed
-    loci: list[Interval] = field(default_factory=list)  # a file of intervals, in place of variants
+    loci: Sequence[Interval] = ()  # a file of intervals, in place of variants
 
     @property
     def path(self) -> str:

@@ -1,7 +1,7 @@
 """Files of intervals: where the columns are, whether starts count from 0 or 1, and the rows."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -39,11 +39,15 @@ WANTED = "BED, or a table with columns named chr, start and end"
 
 
 @dataclass(frozen=True)
-class IntervalFile:
-    intervals: list[Interval]
-    rows: Rows  # one for each interval
+class IntervalList:
+    intervals: Sequence[Interval]
     described: SideFile  # `matched` is for the caller to fill
     cautions: list[Caution]
+
+
+@dataclass(frozen=True)
+class IntervalFile(IntervalList):
+    rows: Rows  # one for each interval
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,7 @@ def intervals_of(
     used = table.name_columns(k for k in (*layout.place, layout.name) if k is not None)
     read_as = f"{layout.kind} ({used}; starts count from {first_base})"
     described = SideFile(option, table.label, read_as, len(intervals), None)
-    return IntervalFile(intervals, rows, described, cautions)
+    return IntervalFile(intervals, described, cautions, rows)
 
 
 def _bounds(rows: Rows, place: tuple[int, ...]) -> tuple[np.ndarray, Ints, Ints]:

@@ -15,6 +15,7 @@ from repliscan.side_files.genes import Gene, is_gff, merge_transcripts, read_gff
 from repliscan.side_files.interval_files import (
     IntervalFile,
     IntervalLayout,
+    IntervalList,
     interval_layout,
     intervals_of,
 )
@@ -34,11 +35,8 @@ _STAIN = re.compile(r"g(neg|pos\d*|var)|acen|stalk")
 
 
 @dataclass(frozen=True)
-class Track:
-    intervals: Sequence[Interval]
+class Track(IntervalList):
     build: str | None
-    described: SideFile
-    cautions: list[Caution]
 
     @property
     def path(self) -> str:
@@ -63,7 +61,7 @@ def read_genes(path: str) -> Track:
     if not genes:
         raise DataError(f"{table.label} does not name its genes. Give {_GENE_FILES}.")
     described = SideFile("--genes", table.label, read_as, len(genes), None)
-    return Track(genes, _build(table, genes), described, cautions)
+    return Track(genes, described, cautions, _build(table, genes))
 
 
 def read_cytobands(path: str) -> Track:
@@ -77,14 +75,11 @@ def read_cytobands(path: str) -> Track:
     is_stained = mostly(table, 4, lambda cell: bool(_STAIN.fullmatch(cell)))
     if not bands or not (is_stained or any(_BAND.fullmatch(band.name) for band in bands)):
         raise DataError(f"{table.label} does not name its bands. Give {wanted}.")
-    bands = [
-        band
-        if re.match(r"(\d+|[XY])[pq]", band.name)
-        else replace(band, name=band.chrom + band.name)
-        for band in bands
-    ]
+    for k, band in enumerate(bands):
+        if not re.match(r"(\d+|[XY])[pq]", band.name):
+            bands[k] = replace(band, name=band.chrom + band.name)
     described = replace(file.described, entries=len(bands))
-    return Track(bands, _build(table, bands), described, file.cautions)
+    return Track(bands, described, file.cautions, _build(table, bands))
 
 
 def _transcripts(file: IntervalFile, layout: IntervalLayout) -> Iterator[Gene]:

@@ -13,7 +13,7 @@ from repliscan.errors import Caution, DataError
 from repliscan.genome.builds import STRAYS_IF_TYPED, on_one_build
 from repliscan.genome.identifiers import read_identifiers
 from repliscan.genome.lexicon import Lexicon
-from repliscan.genome.sites import linear
+from repliscan.genome.sites import known_sites
 from repliscan.side_files import interval_files
 from repliscan.side_files.interval_files import interval_layout
 from repliscan.side_files.side_columns import (
@@ -56,7 +56,7 @@ class VariantList:
         """On the `linear` scale; 0 where unknown."""
         codes = [lexicon.chromosomes.code(name) for name in self.chrom.dictionary.to_pylist()]
         chrom = np.array(codes, int)[self.chrom.indices.to_numpy()]
-        return linear(chrom, self.pos) * ((self.pos > 0) & (chrom > 0))
+        return known_sites(chrom, self.pos)
 
     def agrees_with(self, lexicon: Lexicon, sites: Ints) -> bool | None:
         """Whether the entries lie at the `sites` where their IDs were found. None if none tell."""

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints, slices
+from repliscan.arrays import Floats, Ints, slices, spaced_rows, thinned
 from repliscan.errors import Caution
 from repliscan.genome.identifiers import SITE, TEXT
 from repliscan.sumstats.read.builder import fixed_decimals
@@ -33,24 +33,15 @@ def profile(study: Study) -> Profile:
     median = _median(study.p)
     lambda_gc = NormalDist().inv_cdf(median / 2) ** 2 / _MEDIAN_CHI2 if median > 0 else None
     shape = _truncation(study, histogram) or _misshapen(study, histogram)
-    cautions = [
-        caution
-        for caution in (
-            shape,
-            *study.cautions,
-            _rounding(study),
-            _uneven_n(study),
-            _encoding(study),
-        )
-        if caution
-    ]
+    checks = [shape, *study.cautions, _rounding(study), _uneven_n(study), _encoding(study)]
+    cautions = [caution for caution in checks if caution]
     significant = int(np.count_nonzero(study.p < GENOME_WIDE))
     return Profile(lambda_gc, significant, _id_styles(study), cautions)
 
 
 def _median(p: Floats) -> float:
     """Exact, but only the values that a sample puts near the middle are sorted."""
-    low, high = np.quantile(p[:: len(p) // 50_000 + 1], [0.48, 0.52])
+    low, high = np.quantile(thinned(p, 50_000), [0.48, 0.52])
     below, near = 0, []
     for part in slices(len(p)):
         is_below = p[part] < low
@@ -127,7 +118,7 @@ def _encoding(study: Study) -> Caution | None:
 
 def _uneven_n(study: Study) -> Caution | None:
     """The remedy is LDSC's rule: two thirds of the 90th percentile."""
-    n = study.n[:: len(study) // 20_000 + 1]
+    n = study.n[spaced_rows(len(study), 20_000)]
     n = n[~np.isnan(n)]
     if len(n) < 50:
         return None

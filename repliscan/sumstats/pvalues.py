@@ -7,9 +7,9 @@ order of p-values, their exact value where a double has one, and the exponent of
 import math
 
 import numpy as np
-import scipy
 
 from repliscan.arrays import Floats
+from repliscan.stats.numerics.normal import neglog10_p
 from repliscan.tabular.numbers import CellError, log10_as_written, to_floats
 from repliscan.tabular.spans import Cells, as_arrow
 
@@ -46,8 +46,7 @@ def pack_log10(log10p: Floats) -> Floats:
 
 
 def pack_z(z: Floats) -> Floats:
-    ln_p = scipy.special.log_ndtr(-np.abs(z)) + math.log(2)
-    return pack_log10(np.minimum(ln_p / math.log(10), 0))
+    return pack_log10(-neglog10_p(z))
 
 
 def unpack_p(packed: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """One study in memory: about 35 bytes a row, and no Python object per row."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -116,10 +117,7 @@ class Study:
         gone = np.flatnonzero(fates)
         if not len(gone):
             return self
-        dropped = dict(self.dropped)
-        for reason, count in zip(reasons, np.bincount(fates[gone])[1:].tolist(), strict=False):
-            if count:
-                dropped[reason] = dropped.get(reason, 0) + count
+        dropped = with_counts(self.dropped, reasons, fates[gone] - 1)
         rows = gone[self.p[gone] < GENOME_WIDE]
         lost = self.name_rows(rows, pa.array(reasons, pa.string()).take(fates[rows] - 1))
         keep = fates == 0
@@ -188,3 +186,9 @@ def study_build(study: Study) -> str | None:
     last = np.zeros(len(names), study.pos.dtype)
     np.maximum.at(last, study.chrom, study.pos)
     return build_that_fits(dict(zip(names, last.tolist(), strict=True)))
+
+
+def with_counts(dropped: dict[str, int], reasons: Sequence[str], fates: Ints) -> dict[str, int]:
+    """`dropped`, with a row more for each fate, which is an index of `reasons`."""
+    more = dict(zip(reasons, np.bincount(fates).tolist(), strict=False))
+    return dict(Counter(dropped) + Counter(more))

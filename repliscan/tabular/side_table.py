@@ -64,11 +64,8 @@ class SideTable:
     def __init__(self, source: Source, expected: Expected) -> None:
         self._layout, lines, self._blocks = open_text(source, expected)
         header, first = self._layout.header, self._layout.first_row
-        self.label, self.separator, self.has_header = (
-            header.label,
-            self._layout.separator,
-            header.named,
-        )
+        self.label, self.has_header = header.label, header.named
+        self.separator = self._layout.separator
         self.names = header.names  # with no header: "1", "2" and so on
         self.preamble = lines[:first]  # comments, titles and the header
         with self._placing_faults(first):

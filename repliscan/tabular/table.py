@@ -76,11 +76,8 @@ class TextTable(Table):
     def __init__(self, source: Source, expected: Expected) -> None:
         self._source = source
         self._layout, lines, self._blocks = open_text(source, expected)
-        self.header, self.size, self.skipped = (
-            self._layout.header,
-            source.size,
-            self._layout.first_row,
-        )
+        self.header, self.skipped = self._layout.header, self._layout.first_row
+        self.size = source.size
         if not self.header.names:
             raise DataError(f"{source.label} is empty. Give a file that holds a table.")
         self.decimal = decimal_mark([cell for row in self.header.rows[:100] for cell in row[:100]])

@@ -138,7 +138,7 @@ def sequence_lengths(alleles: Vocabulary) -> Ints:
     """By code: the number of bases, or 0 for an allele that is no sequence."""
     known = _LENGTHS.get(alleles, np.zeros(0, np.int32))
     if added := alleles.names[len(known) :]:
-        lengths = [len(name) * is_sequence(name) for name in added]
+        lengths = [len(name) if is_sequence(name) else 0 for name in added]
         known = _LENGTHS[alleles] = np.r_[known, np.array(lengths, np.int32)]
     return known
 

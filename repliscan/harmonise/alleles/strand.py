@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repliscan.arrays import Bools, Floats, Ints, look_up, slices
+from repliscan.arrays import Bools, Floats, Ints, look_up, slices, spaced_rows, thinned
 from repliscan.genome.sites import linear
 from repliscan.harmonise.alleles.relation import TURNS, Relation, StudyPair, having
 from repliscan.sumstats.study import Study
@@ -184,7 +184,7 @@ def _frequency_hints(pair: StudyPair, where: Ints) -> tuple[Ints, Floats]:
         clarity = look_up(_CLARITY, np.minimum(np.abs(first), np.abs(second)))
         return np.sign(first) * np.sign(second), clarity
 
-    sample = np.arange(0, len(pair.rows), len(pair.rows) // _FREQUENCY_SAMPLE + 1)
+    sample = spaced_rows(len(pair.rows), _FREQUENCY_SAMPLE)
     hints, clarity = hints_at(sample)
     verdicts = hints * TURNS[pair.relations[sample]]
     wrong = np.bincount(clarity[verdicts < 0], minlength=_CLARITY[-1] + 1)
@@ -202,7 +202,7 @@ def _frequency_hints(pair: StudyPair, where: Ints) -> tuple[Ints, Floats]:
 
 def _has_effect_frequencies(study: Study) -> bool:
     """A column that is never high may be of the minor allele, whatever its name."""
-    sample = study.allele_frequency.rough[:: len(study) // _FREQUENCY_SAMPLE + 1]
+    sample = thinned(study.allele_frequency.rough, _FREQUENCY_SAMPLE)
     is_plausible = len(sample) < _FEWEST_FREQUENCIES or bool((sample > 0.65).any())
     return is_plausible and not study.provenance.frequency_is_minor
 

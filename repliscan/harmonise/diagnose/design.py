@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repliscan.arrays import Ints
+from repliscan.arrays import Ints, spaced_rows
 from repliscan.genome.identifiers import among
 from repliscan.harmonise.diagnose.selected_p import (
     CUT,
@@ -43,7 +43,7 @@ class Choice:
 
 def find_choice(joined: Joined, stated_tests: int | None = None) -> Choice | None:
     """`stated_tests` is given where the user calls it a follow-up, out of so many SNPs."""
-    sample = np.arange(0, len(joined), len(joined) // _SAMPLE + 1)
+    sample = spaced_rows(len(joined), _SAMPLE)
     has = joined.rows[:, sample] != ABSENT
     # Under --at-least, a study's short list may be only a part of what is tested.
     parts = [has.all(axis=0), *(of_study for of_study in has if of_study.mean() < 0.75)]
@@ -121,7 +121,7 @@ def _count_stretches(placed: Joined | Study, rows: Ints) -> int:
 
 
 def _kind_of_file(study: Study) -> str:
-    rows = np.arange(0, len(study), len(study) // _SAMPLE + 1)
+    rows = spaced_rows(len(study), _SAMPLE)
     stretches = stretches_of(study.chrom[rows], study.pos[rows])
     return kind_of_choice(np.maximum(study.p[rows], 0), stretches)
 

@@ -1,6 +1,7 @@
 """Whether the studies' effects point the same way, whatever a method makes of them."""
 
 import shlex
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -118,9 +119,14 @@ def _remedy(study: Study) -> str:
     )
 
 
-def count_unsigned(joined: Joined) -> None:
-    """Add to each study's account the SNPs that a claim of one direction cannot include."""
+def with_unsigned_counted(joined: Joined) -> Joined:
+    """Each study's account gains the SNPs that a claim of one direction cannot include."""
+    accounts = []
     for j, (account, signs) in enumerate(zip(joined.accounts, joined.signs().T, strict=True)):
         p = joined.values(j, "p", np.flatnonzero(signs == 0))
-        account.alignment["lost_to_direction"] = int(np.count_nonzero(~np.isnan(p)))
-        account.alignment["significant_lost_to_direction"] = int(np.count_nonzero(p < GENOME_WIDE))
+        counts = {
+            "lost_to_direction": int(np.count_nonzero(~np.isnan(p))),
+            "significant_lost_to_direction": int(np.count_nonzero(p < GENOME_WIDE)),
+        }
+        accounts.append(replace(account, alignment=account.alignment | counts))
+    return replace(joined, accounts=accounts)

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from repliscan.arrays import Floats
+from repliscan.arrays import Floats, spaced_rows
 from repliscan.errors import Caution
 from repliscan.harmonise.joined import Joined
 from repliscan.stats.evidence import Evidence
@@ -18,7 +18,7 @@ _LEAST_STRATUM = 500
 
 
 def same_study_cautions(joined: Joined) -> list[Caution]:
-    sample, names = np.arange(0, len(joined), len(joined) // _SAMPLE + 1), joined.names
+    sample, names = spaced_rows(len(joined), _SAMPLE), joined.names
     p = np.array([joined.values(j, "p", sample) for j in range(len(names))])
     sizes = size_of_z_at(np.maximum(p, 1e-300))
     return [

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints, look_up
+from repliscan.arrays import Bools, Ints, look_up, thinned
 from repliscan.genome.builds import STRAYS, STRAYS_IF_TYPED, are_strays, have_moved, on_one_build
 from repliscan.genome.identifiers import is_rsid
 from repliscan.genome.sites import linear
@@ -41,8 +41,7 @@ class Agreement:
 
     @classmethod
     def of(cls, first: Study, first_rows: Ints, second: Study, second_rows: Ints) -> "Agreement":
-        step = len(first_rows) // _SAMPLE + 1
-        a, b = first_rows[::step], second_rows[::step]
+        a, b = thinned(first_rows, _SAMPLE), thinned(second_rows, _SAMPLE)
         both = (a != ABSENT) & (b != ABSENT)
         return cls(first, second, a[both], b[both])
 
@@ -151,9 +150,7 @@ def locate(studies: list[Study], rows: Ints) -> Matches:
     for j in on_build[1:]:
         study, at = studies[j], rows[j, gaps]
         known = (at != ABSENT) & (study.pos[at] > 0) & (study.chrom[at] > 0)
-        chrom[gaps[known]], pos[gaps[known]] = (
-            study.chrom[at[known]],
-            study.pos[at[known]],
-        )
+        chrom[gaps[known]] = study.chrom[at[known]]
+        pos[gaps[known]] = study.pos[at[known]]
         gaps = gaps[~known]
     return Matches(studies, rows, chrom, pos, on_build)

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints, Keys
+from repliscan.arrays import Bools, Ints, Keys, spaced_rows
 from repliscan.genome.identifiers import is_rsid, mix
 from repliscan.genome.sites import linear
 from repliscan.harmonise.alleles.relation import (
@@ -52,7 +52,7 @@ def build_groups(studies: list[Study], indexes: list[SortedKeys]) -> list[list[i
 
 def _share_a_build(small: Study, large: Study, of_small: SortedKeys, of_large: SortedKeys) -> bool:
     """By the positions of the IDs that they share; failing any, by what their files state."""
-    sample = np.arange(0, len(small), len(small) // _SAMPLE + 1)
+    sample = spaced_rows(len(small), _SAMPLE)
     repeated = np.r_[small.key[of_small.repeated_rows()], large.key[of_large.repeated_rows()]]
     sample = sample[(small.key[sample] > 0) & (find_keys(small.key[sample], repeated) == ABSENT)]
     places, theirs = of_large.pairs(small.key[sample])

@@ -13,7 +13,7 @@ from repliscan.genome.lexicon import chromosome_order
 from repliscan.harmonise.joined import Account
 from repliscan.harmonise.matching import ABSENT
 from repliscan.side_files.side_columns import SideFile
-from repliscan.sumstats.study import GENOME_WIDE, Study
+from repliscan.sumstats.study import GENOME_WIDE, Study, with_counts
 
 _ROWS_WORTH_NAMING = 10  # on a lost chromosome
 _FEW_LEADS, _TOP_HITS = 200, 20_000  # the most SNPs in a look-up, and in a file cut by p
@@ -81,10 +81,7 @@ class Ledger:
 
     def account(self, alignment: dict[str, int]) -> Account:
         study, gone = self.study, np.flatnonzero(self.fates > 0)
-        fates, dropped = self.fates[gone], dict(study.dropped)
-        for reason, count in zip(_REASONS, np.bincount(fates).tolist(), strict=False):
-            if count:
-                dropped[reason] = dropped.get(reason, 0) + count
+        fates = self.fates[gone]
         if len(self._by_site):
             by_site = np.count_nonzero(self.fates[self._by_site] == Fate.KEPT)
             alignment = alignment | {"joined_by_position": int(by_site)}
@@ -92,7 +89,7 @@ class Ledger:
         lost = study.name_rows(significant, pa.array(_REASONS).take(self.fates[significant]))
         return Account(
             len(study) - len(gone),
-            dropped,
+            with_counts(study.dropped, _REASONS, fates),
             pa.concat_tables([study.lost, lost]),
             self._lost_chromosomes(gone[fates >= Fate.DUPLICATE.value]),
             alignment,

@@ -9,6 +9,8 @@ from repliscan.stats.paper.states import state_bits
 from repliscan.stats.settings import Settings
 from repliscan.threads import map_threads
 
+_LAMBDAS = np.arange(1, 81) / 100  # where JUMP estimates the null shares
+
 
 def maxp(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
     combined = partial_conjunction(p, settings.required, settings.required)
@@ -31,10 +33,8 @@ def partial_conjunction(p: Floats, r: int, rank: int) -> Floats:
     return combined
 
 
-# AdaFilter: BH whose multiplicity counts only the SNPs that are near to meeting the claim.
-
-
 def adafilter(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+    """BH whose multiplicity counts only the SNPs that are near to meeting the claim."""
     r = settings.required
     filtering = np.sort(partial_conjunction(p, r, r - 1))
     selection = partial_conjunction(p, r, r)
@@ -42,20 +42,14 @@ def adafilter(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
     return without_lfdr("adafilter", settings.alpha, qvalue)
 
 
-# Ad hoc BH: the SNPs that Benjamini-Hochberg reports in each study on its own.
-
-
 def bh(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+    """The SNPs that Benjamini-Hochberg reports in each study on its own."""
     per_study = map_threads(bh_qvalues, p.T, settings.threads)
     return without_lfdr("bh", settings.alpha, np.max(per_study, axis=0))
 
 
-# JUMP: the largest p, against a null distribution built from estimated state proportions.
-
-_LAMBDAS = np.arange(1, 81) / 100
-
-
 def jump(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+    """The largest p, against a null distribution built from estimated state proportions."""
     m, n = p.shape
     xi = _null_state_proportions(p, settings.threads)
     # A state with k null studies has its largest p below t with a chance of at most tᵏ.

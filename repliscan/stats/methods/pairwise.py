@@ -192,10 +192,11 @@ def _proportion_cautions(proportions: Proportions, n: int) -> list[Caution]:
     if proportions.trouble is None:
         return []
     can_be_joint = n <= (METHODS["joint"].max_studies or n)
+    alternative = ", or --method joint without it" if can_be_joint else ""
     message = (
         f"Algorithm 2 could not estimate its proportions at τ = {proportions.tau:.3g}: "
         f"{proportions.trouble}. It used conservative values, which costs power. "
-        f"Try another --tau{', or --method joint without it' * can_be_joint}."
+        f"Try another --tau{alternative}."
     )
     return [Caution("proportions_not_estimated", message)]
 

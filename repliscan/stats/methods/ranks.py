@@ -91,10 +91,8 @@ def _settled(old: float | None, new: float) -> bool:
     return old is not None and abs(new - old) < _TOLERANCE * (1 + abs(new))
 
 
-# MaRR: a threshold on each SNP's larger rank.
-
-
 def marr(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+    """A threshold on each SNP's larger rank."""
     m = len(p)
     max_rank = np.maximum(*map_threads(ranks, p.T, settings.threads))
     up_to = np.cumsum(np.bincount(max_rank, minlength=m + 1))

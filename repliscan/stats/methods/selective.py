@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats, Ints, opens_group
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.fit import Fit, without_lfdr
 from repliscan.stats.followup.curse import true_sizes
@@ -60,7 +60,7 @@ def _p_in(
 
 
 def two_stage(evidence: Evidence, settings: Settings) -> Fit:
-    """Only the leads are reported."""
+    """5e-8 in the first study, then Bonferroni in the rest. Only the leads are reported."""
     p, genome = evidence.p, evidence.genome
     leads = np.flatnonzero(p[:, 0] <= _DISCOVERY)
     if genome:
@@ -79,8 +79,7 @@ def _are_leads(evidence: Evidence, rows: Ints) -> Ints:
     """By LD where the panel has the SNP. Otherwise a lead is the best SNP of its locus."""
     assert evidence.genome
     linkage, locus = evidence.genome.linkage, evidence.partition.locate(evidence.genome.sites[rows])
-    is_lead = locus < 0
-    is_lead[np.unique(locus, return_index=True)[1]] = True
+    is_lead = opens_group(locus)
     if linkage:
         is_lead = np.where(
             linkage.present[rows], linkage.clump(rows) == np.arange(len(rows)), is_lead
@@ -88,11 +87,11 @@ def _are_leads(evidence: Evidence, rows: Ints) -> Ints:
     return np.flatnonzero(is_lead)
 
 
-# Adaptive radjust: each study is tested on the SNPs that the other one selects.
-
-
 def radjust(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
-    """The selection is p ≤ α, as in the authors' package, so q-values hold for this α alone."""
+    """Each study is tested on the SNPs that the other one selects.
+
+    The selection is p ≤ α, as in the authors' package, so q-values hold for this α alone.
+    """
     alpha = settings.alpha
     selected = p <= alpha
     in_both = selected.all(axis=1)

@@ -39,7 +39,8 @@ class ColumnSearch:
 
     def tiers(self, role: str) -> list[list[int]]:
         """The free columns whose whole name suits a role, the best names first."""
-        named = [self.free(tier.__contains__, synonyms.generic) for tier in synonyms.tiers_of(role)]
+        names = synonyms.SYNONYMS.get(role, [])
+        named = [self.free(tier.__contains__, synonyms.generic) for tier in names]
         plain = [[k for k in tier if not self.is_reserved(k)] for tier in named]
         return [tier for tier in self.format_tiers(role) + plain if tier]
 

@@ -142,18 +142,13 @@ def _find_se(search: ColumnSearch, block: ColumnBlock) -> None:
         found["estimate"] = effect
         if found.get("se") == effect:
             del found["se"]
-    loose = (
-        []
-        if effect is None
-        else [k for k in _named_as(search, block, "se") if _is_se_of(search, block, k, effect)]
-    )
+    loose = []
+    if effect is not None:
+        loose = [k for k in _named_as(search, block, "se") if _is_se_of(search, block, k, effect)]
     tiers = [*_tiers(search, block, "se"), loose[:1]]
     search.find("se", [[k for k in tier if not search.has_brackets(k)] for tier in tiers])
-    if (
-        effect is not None
-        and found.keys().isdisjoint({"se", "estimate"})
-        and "lower" not in search.format.columns
-    ):
+    has_source = found.keys() & {"se", "estimate"} or "lower" in search.format.columns
+    if effect is not None and not has_source:
         _find_interval(search, block)
 
 

@@ -86,10 +86,6 @@ def is_known(name: str) -> bool:
     return generic(name) in _KNOWN or (len(name.split()) < 4 and bool(qualified_p_role(name)))
 
 
-def tiers_of(role: str) -> list[set[str]]:
-    return SYNONYMS.get(role, [])
-
-
 def may_be_of(frequency: str, allele: str) -> bool:
     """By their names. A MAF is of no one allele, and Freq1 is not that of Allele2."""
     if re.search("maf|minor", fold(frequency)):

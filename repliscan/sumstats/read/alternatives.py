@@ -8,13 +8,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from repliscan.arrays import Ints
+from repliscan.arrays import Ints, thinned
 from repliscan.errors import DataError
 from repliscan.genome.builds import GRCH37, GRCH38, NCBI36
-from repliscan.genome.identifiers import is_rsid
+from repliscan.genome.identifiers import among, is_rsid
 from repliscan.genome.sites import chromosome_of, linear, position_of
 from repliscan.sumstats.study import Study
 from repliscan.tabular.spans import is_true
@@ -93,8 +92,7 @@ def _meeting(sites: list[Ints], others: list[Study]) -> int | None:
         theirs = linear(other.chrom, other.pos)[other.pos > 0]
         for k, ours in enumerate(sites):
             few, many = sorted((ours, theirs), key=len)
-            sample = pa.array(few[:: len(few) // _SITES_COMPARED + 1])
-            met[k] += np.count_nonzero(is_true(pc.is_in(pa.array(many), sample)))
+            met[k] += np.count_nonzero(among(many, thinned(few, _SITES_COMPARED)))
     second, best = np.sort(met)[-2:]
     return int(met.argmax()) if best > _DECISIVE * second else None
 
@@ -134,11 +132,8 @@ def choose_listed_ids(studies: list[Study]) -> list[Study]:
         rows, lists = _listed_ids(study) if len(studies) > 1 else ([], [])
         if not len(rows):
             continue
-        numbers = pa.array(sorted({number for listed in lists for number in listed}), pa.uint64())
-        present = [
-            set(other.key[is_true(pc.is_in(pa.array(other.key), numbers))].tolist())
-            for other in chosen
-        ]
+        numbers = np.array([number for listed in lists for number in listed], np.uint64)
+        present = [set(other.key[among(other.key, numbers)].tolist()) for other in chosen]
         taken, others = present[j], present[:j] + present[j + 1 :]
         keys = study.key.copy()
         for row, (first, *rest) in zip(rows, lists, strict=True):

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats, Ints, spaced_rows, thinned
 from repliscan.errors import Caution, DataError
 from repliscan.genome.identifiers import TEXT
 from repliscan.genome.lexicon import Lexicon
@@ -156,7 +156,7 @@ def _several_traits(study: Study, traits: list[str], request: Request) -> Cautio
 
 def _without_serial_ids(study: Study, request: Request) -> Study:
     """Row numbers name different variants in different files, so they are never joined on."""
-    rows = np.arange(0, len(study), len(study) // _SAMPLE + 1)
+    rows = spaced_rows(len(study), _SAMPLE)
     keys = study.key[rows]
     if study.provenance.id_is_named or not keys.any() or (keys[keys > 0] < TEXT).any():
         return study
@@ -180,7 +180,7 @@ def _without_serial_ids(study: Study, request: Request) -> Study:
 
 def _without_ratios_as_betas(study: Study, request: Request) -> Study:
     """For a column that the user named, or whose first rows did not give it away."""
-    rows = slice(None, None, len(study) // _SAMPLE + 1)
+    rows = spaced_rows(len(study), _SAMPLE)
     column = study.provenance.columns.get("beta")
     se = study.se[rows]
     if not column or not are_ratios(study.effect[rows], se, se, study.p[rows]):
@@ -201,7 +201,7 @@ def fixed_decimals(p: Floats) -> int | None:
 
     Values too small for those decimals are passed over: they were recovered, or have exponents.
     """
-    sample = p[:: len(p) // 100_000 + 1]
+    sample = thinned(p, 100_000)
     for decimals in range(1, 7):
         shown = sample[sample >= 10.0**-decimals]
         if len(shown) >= 100 and _are_whole(shown * 10**decimals):

@@ -71,11 +71,10 @@ def _schema(names: Container[str]) -> pa.Schema:
 
 
 def _optional_columns(study: Study) -> dict[str, Decimals]:
-    source = study.provenance
-    frequency = (
-        [] if source.frequency_is_rounded else ["maf" if source.frequency_is_minor else "frequency"]
-    )
-    columns = {name: getattr(study, _OPTIONAL[name]) for name in (*frequency, "n", "info")}
+    names = ["n", "info"]
+    if not study.provenance.frequency_is_rounded:
+        names.insert(0, "maf" if study.provenance.frequency_is_minor else "frequency")
+    columns = {name: getattr(study, _OPTIONAL[name]) for name in names}
     return {name: column for name, column in columns.items() if column.is_present}
 
 
@@ -118,10 +117,9 @@ def write_prepared(study: Study, sink: IO[bytes], threads: int = 1) -> None:
 def _columns(study: Study, part: slice) -> list[pa.Array]:
 
     lexicon, pos, rows = study.lexicon, study.pos[part], np.arange(part.start, part.stop)
-    frequency = study.allele_frequency[part]
-    percent = np.floor(frequency * 100 + 0.5) * (
-        np.nan if study.provenance.frequency_is_minor else 1
-    )
+    percent = np.floor(study.allele_frequency[part] * 100 + 0.5)
+    if study.provenance.frequency_is_minor:
+        percent[:] = np.nan
     effect, absent = nullable(study.effect[part]), pa.nulls(len(pos), pa.float64())
     beta, z = (absent, effect) if study.provenance.effect_is_z else (effect, absent)
     return [
@@ -229,10 +227,8 @@ class PreparedInput(Input):
             "effect_allele": lexicon.alleles.encode(read("effect_allele")),
             "other_allele": lexicon.alleles.encode(read("other_allele")),
         }
-        values = {
-            "effect": floats("z" if self.provenance.effect_is_z else "beta"),
-            "se": floats("se"),
-        }
+        effect = "z" if self.provenance.effect_is_z else "beta"
+        values = {"effect": floats(effect), "se": floats("se")}
         if self.provenance.frequency_is_rounded:
             values["allele_frequency"] = floats("frequency_percent") / 100
         for name in self._optional:

@@ -25,6 +25,7 @@ _LARGEST_CAP = 1e-10  # programs stop p at 2.2e-16, 1e-200, 2.2e-307 and the lik
 _ROUNDING = 0.1  # in log10 p
 _THOUSANDS_MARKS = (",", ".", "'’ \xa0\u202f\u2009")
 _LOG10_FACTORS = {"neglog10p": -1.0, "log10p": 1.0, "lnp": 1 / math.log(10)}
+_Source = tuple[Callable[..., Floats], list[Floats]]  # what gives p, and from which columns
 
 
 class Columns:
@@ -114,24 +115,27 @@ def _p(columns: Columns, values: dict[str, Floats], missing: float | None) -> Fl
     logs = [
         columns.read(role, partial(_log10p, role)) for role in _LOG10_FACTORS if role in columns
     ]
-    sources: list[Callable[[Any], Floats]] = [partial(_p_from_log, log10p) for log10p in logs]
+    sources: list[_Source] = [(pvalues.pack_log10, [log10p]) for log10p in logs]
     if "z" in values:
-        sources.append(lambda rows: pvalues.pack_z(values["z"][rows]))
+        sources.append((pvalues.pack_z, [values["z"]]))
     if "beta" in values and "se" in values:
-        sources.append(lambda rows: _p_from_ratio(values["beta"][rows], values["se"][rows]))
+        sources.append((_p_from_ratio, [values["beta"], values["se"]]))
     if "p" in columns:
         p = columns.read("p", partial(_written_p, missing=missing, notes=columns.notes))
         if logs and len(capped := _capped(p, logs[0])):
             p = p.copy()
             p[capped] = pvalues.pack_log10(logs[0][capped])
             columns.notes["p_cap_replaced"] += len(capped)
+    elif sources:
+        to_p, inputs = sources.pop(0)
+        p = to_p(*inputs)
     else:
-        p = sources.pop(0)(slice(None)) if sources else np.full(len(columns), np.nan)
-    for source in sources:
+        p = np.full(len(columns), np.nan)
+    for to_p, inputs in sources:
         if not len(zeros := np.flatnonzero(p == 0)):
             break
         p = p.copy()
-        p[zeros] = np.nan_to_num(source(zeros), nan=0.0)
+        p[zeros] = np.nan_to_num(to_p(*(column[zeros] for column in inputs)), nan=0.0)
         columns.notes["p_zero_recovered"] += int(np.count_nonzero(p[zeros]))
     return p
 
@@ -160,10 +164,6 @@ def _capped(p: Floats, log10p: Floats) -> Ints:
         if len(usual) and np.median(np.abs(np.log10(p[usual]) - log10p[usual])) > _ROUNDING / 5:
             return capped[:0]  # they are two tests, as before and after genomic control
     return capped
-
-
-def _p_from_log(log10p: Floats, rows: Any) -> Floats:
-    return pvalues.pack_log10(log10p[rows])
 
 
 def _p_from_ratio(effect: Floats, se: Floats) -> Floats:
