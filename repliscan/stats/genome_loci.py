@@ -8,6 +8,7 @@ from repliscan.arrays import Floats, Ints
 from repliscan.stats.loci.linkage import Linkage
 from repliscan.stats.loci.partition import Partition
 from repliscan.stats.numerics.stepup import wary_qvalues
+from repliscan.stats.signed.guards import rescued
 from repliscan.stats.signed.model import SignedModel
 from repliscan.stats.signed.per_locus import LocusFit
 from repliscan.stats.signed.scores import Scores
@@ -35,11 +36,11 @@ class GenomeLoci:
         # Of two loci that are both all but certain, the stronger is the source.
         owner = _owners(fit.leads, np.maximum(fit.lfdr, 0.01), scores, linkage)
         is_tested = (owner == np.arange(len(owner))) & (fit.leads >= 0) & (fit.lfdr < 1)
-        qvalue = np.ones(len(partition))
+        qvalue: Floats = np.ones(len(partition))
         qvalue[is_tested] = wary_qvalues(fit.lfdr[is_tested])
         obvious, two_stage = model.obvious
         pieces = model.locus_of(obvious)
-        np.minimum.at(qvalue, owner[pieces[pieces >= 0]], two_stage[pieces >= 0])
+        qvalue = rescued(qvalue, owner[pieces[pieces >= 0]], two_stage[pieces >= 0])
         return cls(partition, owner, fit.leads, qvalue, fit)
 
     @classmethod

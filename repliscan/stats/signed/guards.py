@@ -14,7 +14,7 @@ _TRUSTED_Z = 6.0
 _TEMPER = 0.25
 _GENOME_WIDE_Z = 5.45  # p = 5 × 10⁻⁸
 _NOMINAL = 0.05
-_LEAST_LEVEL = 1e-6  # below it the model alone ranks the hits
+_SURE = 1e-6  # a q-value
 
 
 def two_stage_qvalues(
@@ -39,7 +39,14 @@ def two_stage_qvalues(
     once = order[np.unique(rows[order], return_index=True)[1]]
     qvalue = k * largest_p * max(np.sum(0.5 / k[once]), 1)
     passes = (n_failed == 0) & (qvalue < 1)
-    return rows[passes], np.maximum(qvalue[passes], _LEAST_LEVEL)
+    return rows[passes], qvalue[passes]
+
+
+def rescued(qvalue: Floats, places: Ints, two_stage: Floats) -> Floats:
+    """The smaller of the model's q-value and the rule's, but where the model is sure already."""
+    lowered = qvalue.copy()
+    np.minimum.at(lowered, places, two_stage)
+    return np.where(qvalue > _SURE, lowered, qvalue)
 
 
 def _discoveries(size: Ints, places: tuple[Ints, Partition] | None) -> Ints:

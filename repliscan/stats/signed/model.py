@@ -97,7 +97,7 @@ class SignedModel:
         left = binned.sizes - np.bincount(binned.cell[rows], minlength=len(of_cells))
         sizes = np.r_[np.ones(len(rows)), left]
         qvalue = wary_qvalues(lfdr, sizes + 1e-9)
-        np.minimum.at(qvalue, np.searchsorted(rows, obvious), two_stage)
+        qvalue = guards.rescued(qvalue, np.searchsorted(rows, obvious), two_stage)
         return SnpScores(binned.cell, rows, lfdr, qvalue, sizes)
 
     @cached_property

@@ -22,10 +22,11 @@ FEW_LOCI = 20  # up to here, the prior matters as much as the other loci
 NO_SIGNAL = 2.0
 SHARED = 1.0
 DISTINCT = 0.5
-# The kinds next to the claim count this many times the cube root of the number of units, since
-# more units give more chances for a coincidence.
-PARTIAL = 2.0  # a signal that misses a study
-OPPOSITE = 1.0  # a signal in every study, where signs must agree and do not
+# A near miss is a signal that lacks a study. It counts this many times the cube root of the number
+# of units, since more units give more chances for a coincidence.
+NEAR_MISS = 4 / 3
+OPPOSITE = 1 / 3  # likewise: a signal in every study, where signs must agree and do not
+_DECEPTIVE_SIZES = 2.5, 6.0  # such near misses pass for shared most often, and count twice
 _UNLIKE_SIGNS = 0.25  # of a shared signal, against like ones
 
 _TOLERANCE = 0.01  # in total log-likelihood, where a difference of 0.5 is one standard error
@@ -33,19 +34,23 @@ _MAX_ITERATIONS = 3000
 
 
 def prior_counts(components: Components, n_units: float, same_direction: bool = False) -> Floats:
-    """(groups,) of aₖ. Null kinds are spread evenly over their sizes."""
+    """(groups,) of aₖ."""
     support, claimed = components.support, components.claimed(same_direction)
-    n_missed = (~support).sum(axis=1)
-    counts, scepticism = np.full(len(support), NO_SIGNAL), np.cbrt(n_units)
-    counts[claimed] = SHARED * _plausibility(components.means[components.firsts][claimed])
-    is_opposite = (n_missed == 0) & ~claimed
+    means, scepticism = components.means[components.firsts], np.cbrt(n_units)
+    counts = np.full(len(support), NO_SIGNAL)
+    counts[claimed] = SHARED * _plausibility(means[claimed])
+    is_opposite = components.in_all & ~claimed
     counts[is_opposite] = scepticism * OPPOSITE / max(is_opposite.sum(), 1)
+
     # Each study can be the one that is missed. Among three or more, so can several.
+    n_missed, size = (~support).sum(axis=1), np.abs(means).max(axis=1)
     ways = [(n_missed == 1) & ~has_signal for has_signal in support.T]
     if support.shape[1] > 2:
         ways.append((n_missed > 1) & components.in_some)
+    weights = np.where((size > _DECEPTIVE_SIZES[0]) & (size < _DECEPTIVE_SIZES[1]), 2, 1)
     for groups in ways:
-        counts[groups] = scepticism * PARTIAL / len(ways) / groups.sum()
+        shares = weights[groups] / weights[groups].sum()
+        counts[groups] = scepticism * NEAR_MISS / len(ways) * shares
     return counts
 
 

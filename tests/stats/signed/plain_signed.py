@@ -26,8 +26,9 @@ def densities(z, means, background):
 def stated_prior(means, claimed, n_units):
     partial, opposite = np.count_nonzero(means, axis=1) == 1, means.all(axis=1) & ~claimed
     prior = np.full(len(means), 2.0)
-    prior[partial] = 2 * n_units ** (1 / 3) / partial.sum()
-    prior[opposite] = n_units ** (1 / 3) / max(opposite.sum(), 1)
+    prior[partial] = [2 if 2.5 < np.abs(mean).max() < 6 else 1 for mean in means[partial]]
+    prior[partial] *= 4 / 3 * n_units ** (1 / 3) / prior[partial].sum()
+    prior[opposite] = n_units ** (1 / 3) / 3 / max(opposite.sum(), 1)
     for k in np.flatnonzero(claimed):
         small, large = sorted(np.abs(means[k]))
         prior[k] = np.exp(-(np.log(large / small) ** 2) / 2) / large
@@ -57,13 +58,13 @@ def plain_lfdr(z, unknown, background, same_direction):
 def plain_loci(loci):
     """Each locus is (SNPs, 2) of z below 6, from separate samples, and gets four probabilities."""
     means, n_signals = LOCUS_MEANS, np.count_nonzero(LOCUS_MEANS, axis=1)
-    likelihoods = []
+    prior, likelihoods = stated_prior(means, n_signals == 2, len(loci)), []
     for z in loci:
         ratios = (densities(z, means, np.eye(2)) / norm.pdf(z).prod(axis=1)[:, None]).mean(axis=0)
-        first, second = (ratios[(n_signals == 1) & (means[:, j] != 0)].mean() for j in (0, 1))
+        alone = [(n_signals == 1) & (means[:, j] != 0) for j in (0, 1)]
+        first, second = (np.average(ratios[classes], weights=prior[classes]) for classes in alone)
         likelihoods.append([*ratios, first * second])
-    prior = np.r_[stated_prior(means, n_signals == 2, len(loci)), 0.5]
-    posterior = left_out(np.array(likelihoods), prior)
+    posterior = left_out(np.array(likelihoods), np.r_[prior, 0.5])
     kinds = ("no_signal", "partial", "shared")
     single = {kind: posterior[:, :-1] @ (n_signals == count) for count, kind in enumerate(kinds)}
     return single | {"distinct": posterior[:, -1]}
