@@ -40,7 +40,8 @@ class GenomeLoci:
         qvalue[is_tested] = wary_qvalues(fit.lfdr[is_tested])
         obvious, two_stage = model.obvious
         pieces = model.locus_of(obvious)
-        qvalue = rescued(qvalue, owner[pieces[pieces >= 0]], two_stage[pieces >= 0])
+        has_lead = (pieces >= 0) & (fit.leads[pieces] >= 0)
+        qvalue = rescued(qvalue, owner[pieces[has_lead]], two_stage[has_lead])
         return cls(partition, owner, fit.leads, qvalue, fit)
 
     @classmethod
