@@ -16,7 +16,7 @@ from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.matching import ABSENT
 from repliscan.harmonise.references import rows_by_id
 from repliscan.side_files.catalog import Catalog
-from repliscan.side_files.variant_lists import VariantList, entries
+from repliscan.side_files.variant_files import VariantList, entries
 
 UNDECIDED, NEW, KNOWN_LOCUS, REPORTED = range(4)
 LABELS = pa.array([None, "new", "known_locus", "reported"])

@@ -9,10 +9,9 @@ import pyarrow as pa
 
 from repliscan.arrays import Floats, Ints, across_columns, slices
 from repliscan.findings.annotator import GENE_COLUMNS
-from repliscan.findings.finished import Findings
+from repliscan.findings.finished import Findings, RegionUnits
 from repliscan.findings.known import KNOWN_LOCUS, LABELS, NEW
 from repliscan.findings.meta_analysis import MetaAnalysis
-from repliscan.findings.units import RegionUnits
 from repliscan.genome.intervals import locus_names
 from repliscan.genome.sites import position_of
 from repliscan.harmonise.joined import Joined

@@ -132,14 +132,13 @@ def _trimmed(cells: pa.Array) -> pa.Array:
 
 def _rs_numbers(cells: Spans) -> Keys:
     lengths = cells.ends - cells.starts
-    is_rs = ((cells.byte(0) | _LOWER_CASE) == ord("r")) & (
-        (cells.byte(1) | _LOWER_CASE) == ord("s")
-    )
+    is_rs = (cells.byte(0) | _LOWER_CASE) == ord("r")
+    is_rs &= (cells.byte(1) | _LOWER_CASE) == ord("s")
     is_rs &= (lengths > 2) & (lengths < 20) & (cells.byte(2) - np.uint8(ord("1")) < 9)
     if not is_rs.any():
         return np.zeros(len(cells), np.uint64)
     digits = Spans(cells.text, np.minimum(cells.starts + 2, cells.ends), cells.ends)
-    is_rs &= cells.byte(-1) - np.uint8(ord("0")) < 10
+    is_rs &= (cells.byte(-1) - np.uint8(ord("0"))) < 10
     while (keys := digits.parse(pa.uint64(), is_rs)) is None:
         is_rs &= is_true(pc.ascii_is_decimal(digits.strings()))
     return keys if is_rs.all() else keys * is_rs

@@ -26,7 +26,7 @@ from repliscan.harmonise.join.agreement import are_many
 from repliscan.harmonise.join.keys import is_name, sites_of, unnamed_rows, with_keys
 from repliscan.harmonise.matching import SortedKeys, slots_of, table_size
 from repliscan.side_files.side_columns import SideFile, positions
-from repliscan.side_files.variant_map import VariantMap
+from repliscan.side_files.variant_files import VariantMap
 from repliscan.sumstats.study import Study
 from repliscan.tabular.side_table import Rows
 from repliscan.tabular.spans import dictionary_of

@@ -16,7 +16,7 @@ from repliscan.harmonise.matching import ABSENT
 from repliscan.side_files.side_columns import SideFile
 from repliscan.sumstats.study import GENOME_WIDE, Study
 
-Selection = Ints | slice
+Which = Ints | slice  # some of the variants
 
 _EXTENDED_MHC = 25_000_000, 34_000_000  # on chromosome 6; it covers GRCh37 and GRCh38
 
@@ -64,24 +64,24 @@ class Joined:
         names = self.lexicon.chromosomes.names
         return {names[code] for code in np.unique(self.chrom[starts])} - {""}
 
-    def values(self, j: int, field: str, which: Selection) -> Floats:
+    def values(self, j: int, field: str, which: Which) -> Floats:
         """A float field of study j at some variants; NaN where it lacks them."""
         rows = self.rows[j, which]
         values: Floats = getattr(self.studies[j], field)[rows]
         values[rows == ABSENT] = np.nan
         return values
 
-    def effects(self, j: int, which: Selection) -> Floats:
+    def effects(self, j: int, which: Which) -> Floats:
         turns = self.turns[j, which]
         return np.where(turns == 0, np.nan, self.values(j, "effect", which) * turns + 0.0)
 
-    def frequencies(self, j: int, which: Selection) -> Floats:
+    def frequencies(self, j: int, which: Which) -> Floats:
         """Of the reported effect allele; NaN where it is unknown, or cannot be aligned."""
         given, turns = self.studies[j].effect_frequency(self.rows[j, which]), self.turns[j, which]
         # Rounding spares 1 - 0.9 its 0.09999999999999998.
         return np.where(turns > 0, given, np.where(turns < 0, np.round(1 - given, 14), np.nan))
 
-    def sample_sizes(self, j: int, which: Selection) -> Floats:
+    def sample_sizes(self, j: int, which: Which) -> Floats:
         return self.values(j, "n", which)
 
     def significant_lost(self) -> pa.Table:
@@ -112,7 +112,7 @@ class Joined:
             accounts.append(account)
         return replace(self, accounts=accounts)
 
-    def signs(self, which: Selection = slice(None)) -> Ints:
+    def signs(self, which: Which = slice(None)) -> Ints:
         """(variants, studies) of aligned signs, with 0 for unknown."""
         signs = self.turns[:, which].copy()
         for study, rows, aligned in zip(self.studies, self.rows[:, which], signs, strict=True):

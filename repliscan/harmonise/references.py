@@ -21,7 +21,7 @@ from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.matching import ABSENT, SortedKeys, find_keys
 from repliscan.side_files.ldsc_files import LdScores
 from repliscan.side_files.panel import PanelVariants
-from repliscan.side_files.variant_lists import VariantList
+from repliscan.side_files.variant_files import VariantList
 from repliscan.sumstats.study import Study
 
 _LEAST_MATCHED = 0.05  # of the smaller side, on the chromosomes that both have

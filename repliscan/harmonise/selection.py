@@ -22,7 +22,7 @@ from repliscan.harmonise.references import in_list
 from repliscan.option import PathLike
 from repliscan.side_files.interval_files import IntervalList
 from repliscan.side_files.side_columns import RANGE, SideFile, chromosome_spelling
-from repliscan.side_files.variant_lists import VariantList, entries, read_variants_or_intervals
+from repliscan.side_files.variant_files import VariantList, entries, read_variants_or_intervals
 from repliscan.sumstats.study import study_build
 
 # As the Genome Reference Consortium defines it, on chromosome 6.

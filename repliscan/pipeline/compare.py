@@ -35,9 +35,9 @@ def compare(
     cautions = plan(gathered.joined, asking, base, gathered.cautions, "compare").cautions
     referenced = references.applied_to(gathered.joined, base.threads)
     evidence = referenced.evidence
-    p, overlap = evidence.p, overlap_cautions(gathered.joined, evidence, base)
+    cautions = cautions + referenced.cautions + overlap_cautions(gathered.joined, evidence, base)
 
-    decisions, left_out, cautions = {}, {}, cautions + referenced.cautions + overlap
+    p, decisions, left_out = evidence.p, {}, {}
     for method in dict.fromkeys(methods or METHODS):
         settings = replace(base, method=method)
         if method == "joint" and len(studies) == 2 and "pairwise" in decisions:

@@ -2,13 +2,14 @@
 
 import os
 import re
+import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from repliscan.errors import UsageError
-from repliscan.option import as_list, as_specs
+from repliscan.option import PerStudy, as_list, as_specs
 from repliscan.pipeline.options import Scoped
 from repliscan.sumstats.columns.request import ROLES
 from repliscan.tabular.patterns import is_pattern, without_wildcards
@@ -110,6 +111,33 @@ def chain_paths(specs: Sequence[str], names: Sequence[str]) -> dict[str, str]:
         if paths.setdefault(study, path) != path:
             raise UsageError(f"--liftover gives {study} two chains. Keep one.")
     return paths
+
+
+def studies_by_path(
+    flag: str, given: PerStudy, names: list[str], files_named: Callable[[str], list[str]]
+) -> dict[str, list[str]]:
+    """By path, the studies that an option of the form [STUDY:]PATH gives it to."""
+    paths: dict[str, str] = {}
+    for spec in filter(None, as_specs(given)):
+        study, path = ("", spec) if files_named(spec) else split_study(spec, names)
+        if not study and not files_named(spec) and files_named(spec.partition(":")[2] or spec):
+            stranger = spec.partition(":")[0]
+            raise UsageError(f"{flag} names the study {stranger!r}. Use one of {', '.join(names)}.")
+        if paths.setdefault(study, path) != path:
+            example = shlex.quote(f"{names[-1]}:{path}")
+            raise UsageError(
+                f"{flag} gives both {paths[study]} and {path} to {study or 'every study'}. Keep "
+                f"one, or begin each with its study, as in {flag} {example}."
+            )
+    served: dict[str, list[str]] = {}
+    for name in names:
+        if (found := paths.get(name, paths.get(""))) is not None:
+            served.setdefault(found, []).append(name)
+    if unused := set(paths.values()) - set(served):
+        raise UsageError(
+            f"{flag} {min(unused)} is for no study, as each has another. Leave it out."
+        )
+    return served
 
 
 def _stem(path: Path) -> str:

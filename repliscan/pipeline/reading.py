@@ -18,7 +18,7 @@ from repliscan.pipeline.progress import Progress
 from repliscan.side_files.chain import Chain, Side, read_chain
 from repliscan.side_files.side_columns import SideFile, open_table
 from repliscan.side_files.tracks import read_cytobands, read_genes
-from repliscan.side_files.variant_map import VariantMap, variant_map
+from repliscan.side_files.variant_files import VariantMap, variant_map
 from repliscan.sumstats.columns.request import Request
 from repliscan.sumstats.filters import filtered, obstacle
 from repliscan.sumstats.read.alternatives import BuildHints

@@ -2,7 +2,6 @@
 
 import os
 import shlex
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -16,8 +15,8 @@ from repliscan.harmonise.joined import Joined, SiteScale
 from repliscan.harmonise.matching import ABSENT
 from repliscan.harmonise.matrices import p_and_scores
 from repliscan.harmonise.references import in_ld_scores, in_panel
-from repliscan.option import PerStudy, as_list, as_specs
-from repliscan.pipeline.naming import as_typed, split_study
+from repliscan.option import as_list
+from repliscan.pipeline.naming import as_typed, studies_by_path
 from repliscan.pipeline.options import Options
 from repliscan.side_files.catalog import read_catalog
 from repliscan.side_files.interval_files import IntervalFile, read_regions
@@ -81,9 +80,9 @@ class References:
     def __init__(self, options: Options, names: list[str]) -> None:
         self._options = options
         self._regions = read_regions(os.fspath(options.regions)) if options.regions else None
-        panels = _served("--ld-reference", options.ld_reference, names, panel_files)
+        panels = studies_by_path("--ld-reference", options.ld_reference, names, panel_files)
         self._panels = [(Panel(path), served) for path, served in panels.items()]
-        scores = _served("--ld-scores", options.ld_scores, names, ld_score_files)
+        scores = studies_by_path("--ld-scores", options.ld_scores, names, ld_score_files)
         _require_scores_for_all(scores, names)
         self._scores = [(read_ld_scores(path), served) for path, served in scores.items()]
         self._stated = _stated_background(os.fspath(options.background), names)
@@ -133,33 +132,6 @@ class References:
             bounds = windows(sites, window)
         merges = options.level != "region"
         return Genome(sites, window, bounds, scale.mhc, linkage, merges, reach), use
-
-
-def _served(
-    flag: str, given: PerStudy, names: list[str], files_named: Callable[[str], list[str]]
-) -> dict[str, list[str]]:
-    """By path, the studies that an option of the form [STUDY:]PATH gives it to."""
-    paths: dict[str, str] = {}
-    for spec in filter(None, as_specs(given)):
-        study, path = ("", spec) if files_named(spec) else split_study(spec, names)
-        if not study and not files_named(spec) and files_named(spec.partition(":")[2] or spec):
-            stranger = spec.partition(":")[0]
-            raise UsageError(f"{flag} names the study {stranger!r}. Use one of {', '.join(names)}.")
-        if paths.setdefault(study, path) != path:
-            example = shlex.quote(f"{names[-1]}:{path}")
-            raise UsageError(
-                f"{flag} gives both {paths[study]} and {path} to {study or 'every study'}. Keep "
-                f"one, or begin each with its study, as in {flag} {example}."
-            )
-    served: dict[str, list[str]] = {}
-    for name in names:
-        if (found := paths.get(name, paths.get(""))) is not None:
-            served.setdefault(found, []).append(name)
-    if unused := set(paths.values()) - set(served):
-        raise UsageError(
-            f"{flag} {min(unused)} is for no study, as each has another. Leave it out."
-        )
-    return served
 
 
 def _require_scores_for_all(served: dict[str, list[str]], names: list[str]) -> None:

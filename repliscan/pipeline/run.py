@@ -11,9 +11,8 @@ import numpy as np
 from repliscan.errors import Caution, UsageError, enforce
 from repliscan.findings.annotator import Annotator
 from repliscan.findings.discoveries import Inquiry
-from repliscan.findings.finished import Assessment, Findings
+from repliscan.findings.finished import Assessment, Findings, RegionUnits, SnpUnits
 from repliscan.findings.summary import summarise
-from repliscan.findings.units import RegionUnits, SnpUnits
 from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.significant import significant_snps
 from repliscan.option import PathLike

@@ -22,7 +22,7 @@ from repliscan.side_files.side_columns import (
     open_table,
     positions,
 )
-from repliscan.side_files.variant_lists import (
+from repliscan.side_files.variant_files import (
     WANTED,
     VariantList,
     entries,

@@ -10,9 +10,8 @@ from repliscan.arrays import Floats, Ints, Keys
 from repliscan.errors import DataError
 from repliscan.genome.identifiers import is_rsid, read_identifiers
 from repliscan.genome.lexicon import Lexicon
-from repliscan.genome.sites import LAST_POSITION
 from repliscan.side_files.filesets import files_under, require_parts, spans_of
-from repliscan.side_files.side_columns import SideFile
+from repliscan.side_files.side_columns import SideFile, positions_or_zero
 from repliscan.tabular.layout import Expected, fold
 from repliscan.tabular.numbers import is_missing, is_number
 from repliscan.tabular.patterns import files_of
@@ -81,8 +80,7 @@ def _read(path: str) -> LdScores:
             f"{path} repeats {repeats:,} of its rsIDs, as several ancestries' scores in one file "
             "would. Keep one set, which fits the studies' ancestry."
         )
-    positions = np.clip(np.nan_to_num(rows.numbers(pos, whole=True)), 0, LAST_POSITION)
-    return LdScores(path, 1, keys, rows[chrom], positions.astype(np.uint32), rows.numbers(score))
+    return LdScores(path, 1, keys, rows[chrom], positions_or_zero(rows, pos), rows.numbers(score))
 
 
 def read_background(path: str, studies: list[str]) -> tuple[Floats, SideFile]:

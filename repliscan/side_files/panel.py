@@ -11,8 +11,8 @@ from repliscan.arrays import Bools, Floats, Ints, Keys
 from repliscan.errors import DataError
 from repliscan.genome.identifiers import read_identifiers
 from repliscan.genome.lexicon import Lexicon
-from repliscan.genome.sites import LAST_POSITION
 from repliscan.side_files.filesets import files_under, require_parts, spans_of
+from repliscan.side_files.side_columns import positions_or_zero
 from repliscan.stats.loci.linkage import r_with
 from repliscan.tabular.layout import Expected
 from repliscan.tabular.side_table import Rows, open_side_table
@@ -191,13 +191,13 @@ def _read_males(path: str) -> Bools:
         rows = table.read()
     if len(rows) < 2:
         raise DataError(f"{path} lists {len(rows)} people. Give a panel of a few hundred.")
-    return (
-        is_true(pc.equal(rows[_SEX], _MALE)) if _SEX in rows.columns else np.zeros(len(rows), bool)
-    )
+    if _SEX not in rows.columns:
+        return np.zeros(len(rows), bool)
+    return is_true(pc.equal(rows[_SEX], _MALE))
 
 
 def _variants(rows: Rows, lexicon: Lexicon) -> tuple[Ints | Bools, ...]:
-    pos = np.clip(np.nan_to_num(rows.numbers(3, whole=True)), 0, LAST_POSITION).astype(np.uint32)
+    pos = positions_or_zero(rows, 3)
     # PLINK numbers the pseudoautosomal regions after X and Y.
     diploid_x = rf"(?i)^(chr)?(XY|PAR[12]|{lexicon.autosomes + 3})$"
     spelled = pc.dictionary_encode(rows[0])

@@ -154,6 +154,12 @@ def positions(rows: Rows, column: int) -> Ints:
     return np.where(missing, -1, np.minimum(values, LAST_POSITION)).astype(np.int64)
 
 
+def positions_or_zero(rows: Rows, column: int) -> Ints:
+    """For a file that a program wrote, whose positions need no questioning."""
+    values = np.nan_to_num(rows.numbers(column, whole=True))
+    return np.clip(values, 0, LAST_POSITION).astype(np.uint32)
+
+
 def _refuse_other_units(rows: Rows, column: int) -> None:
     """25.500 may be bases with their thousands marked, or megabases."""
     if len(rows) and re.search(r"(?i)(\b|_)[km]bp?\b", rows.names[column]):

@@ -96,7 +96,7 @@ def split_block(block: bytes, count: int, layout: Layout) -> CellBounds | None:
 
     odd = (widths != width) | _opens_no_row(Spans(text, first, line_ends), layout)
     if not is_padded:  # a spreadsheet saves an empty row as separators alone
-        odd |= line_ends - line_starts <= width
+        odd |= (line_ends - line_starts) <= width
     skipped = []
     for k in np.flatnonzero(odd).tolist():
         if layout.is_no_row(block[line_starts[k] : line_ends[k]].decode(errors="replace")):

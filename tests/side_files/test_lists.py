@@ -3,7 +3,7 @@ import pytest
 from repliscan import DataError
 from repliscan.harmonise.references import in_list
 from repliscan.side_files.interval_files import read_regions
-from repliscan.side_files.variant_lists import read_variants_or_intervals
+from repliscan.side_files.variant_files import read_variants_or_intervals
 from tests.findings.support import two_studies
 from tests.support import load
 

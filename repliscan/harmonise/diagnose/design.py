@@ -145,7 +145,7 @@ def _lists_only_successes(study: Study, strangers: int, covered: float) -> bool:
 
     One in which everything replicated also has small p, but lacks few leads, or has no p near 0.05.
     """
-    if 2 * strangers >= len(study) >= ENOUGH:
+    if len(study) >= ENOUGH and 2 * strangers >= len(study):
         return bool(_kind_of_file(study))
     lacks_many = covered < (0.75 if len(study) >= 10 else 0.5)
     return len(study) >= 3 and lacks_many and bool(0.002 < study.p.max() <= 0.05)

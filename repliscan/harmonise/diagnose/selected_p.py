@@ -75,13 +75,13 @@ def holds_the_leads(study: Study, rows: Ints) -> bool:
     return not is_common.any() or bool(is_common[rows].sum() <= is_common.sum() / 4)
 
 
-def chosen_by_p(matches: Matches, keep: Bools, among: Bools) -> str:
-    """The evidence in words, or nothing. `among` are the variants that the list chose from.
+def chosen_by_p(matches: Matches, keep: Bools, offered: Bools) -> str:
+    """The evidence in words, or nothing. `offered` are the variants that the list chose from.
 
     Lists of genes or regions are richer in signals too. What marks a choice by p is that large
     p-values are all but gone, or that p-values of no consequence are kept at very unequal rates.
     """
-    kept, left = np.flatnonzero(keep & among), np.flatnonzero(~keep & among)
+    kept, left = np.flatnonzero(keep & offered), np.flatnonzero(~keep & offered)
     if len(kept) < ENOUGH or not len(left):
         return ""
     kept_step, left_step = (len(side) // _SAMPLE + 1 for side in (kept, left))
@@ -89,22 +89,12 @@ def chosen_by_p(matches: Matches, keep: Bools, among: Bools) -> str:
     is_kept, weight = keep[sample], np.where(keep[sample], kept_step, left_step)
     # A few whole regions can have any p-values, since neighbours in LD share theirs.
     order = np.lexsort((sample, linear(matches.chrom[sample], matches.pos[sample])))
-    studies, is_scattered = matches.studies, np.count_nonzero(np.diff(is_kept[order])) >= ENOUGH
+    is_scattered = np.count_nonzero(np.diff(is_kept[order])) >= ENOUGH
+    studies = matches.studies
     p = [
         np.where(rows == ABSENT, np.nan, study.p[rows])
         for study, rows in zip(studies, matches.rows[:, sample], strict=True)
     ]
-
-    def rates(first: Bools, second: Bools, factor: float) -> str:
-        """The shares kept of two sets of SNPs, if one is clearly `factor` times the other."""
-        sizes = np.array([weight[first].sum(), weight[second].sum()], float)
-        counts = np.array([is_kept[first].sum(), is_kept[second].sum()])
-        if not (is_scattered and sizes.all()):
-            return ""
-        shares, due = counts * kept_step / sizes, counts.sum() * sizes[0] / sizes.sum()
-        is_clear = (counts[0] - due) ** 2 > 25 * due * sizes[1] / sizes.sum()
-        unequal = is_clear and shares.max() > factor * shares.min()
-        return f"{shares[0]:.1%} against {shares[1]:.1%}" if unequal else ""
 
     for study, p_values in zip(studies, p, strict=True):
         large, known = p_values > 0.5, ~np.isnan(p_values)
@@ -112,7 +102,8 @@ def chosen_by_p(matches: Matches, keep: Bools, among: Bools) -> str:
         if total >= ENOUGH and count < 0.02 * total and large.sum() >= 0.02 * known.sum():
             return f"{count / total:.1%} of the SNPs left have p above 0.5 in {study.name}"
         for low, high, above, factor in ((0.01, 0.05, 0.5, 8), (0.5, 0.75, 0.75, 2)):
-            if found := rates((p_values > low) & (p_values <= high), p_values > above, factor):
+            sets = (p_values > low) & (p_values <= high), p_values > above
+            if is_scattered and (found := _unequal_rates(sets, is_kept, weight, factor)):
                 return (
                     f"of SNPs with p from {low} to {high} in {study.name}, and of those above "
                     f"{above}, it leaves {found}"
@@ -121,3 +112,19 @@ def chosen_by_p(matches: Matches, keep: Bools, among: Bools) -> str:
     if np.mean(large[is_kept]) < 0.02 and np.mean(large[~is_kept]) > 0.1:
         return "nearly every SNP left has a small p in one study or another"
     return ""
+
+
+def _unequal_rates(sets: tuple[Bools, Bools], is_kept: Bools, weight: Ints, factor: float) -> str:
+    """The shares kept of two sets of SNPs, if one is clearly `factor` times the other.
+
+    `weight` is the number of SNPs that each one of the sample stands for.
+    """
+    sizes = np.array([weight[members].sum() for members in sets], float)
+    if not sizes.all():
+        return ""
+    counts = np.array([is_kept[members].sum() for members in sets])
+    shares = np.array([weight[members & is_kept].sum() for members in sets]) / sizes
+    due = counts.sum() * sizes[0] / sizes.sum()
+    is_clear = (counts[0] - due) ** 2 > 25 * due * sizes[1] / sizes.sum()
+    is_unequal = is_clear and shares.max() > factor * shares.min()
+    return f"{shares[0]:.1%} against {shares[1]:.1%}" if is_unequal else ""

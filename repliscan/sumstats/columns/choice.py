@@ -12,7 +12,6 @@ import pyarrow as pa
 from repliscan.errors import Caution
 from repliscan.sumstats.columns.blocks import ColumnBlock
 from repliscan.sumstats.columns.formats import GENERIC, Format
-from repliscan.sumstats.columns.id_columns import IdColumn, best_id, spare_id
 from repliscan.sumstats.columns.marks import find_marks
 from repliscan.sumstats.columns.request import (
     EFFECT_ROLES,
@@ -27,10 +26,13 @@ from repliscan.sumstats.columns.statistics import find_statistics, notice_ratios
 from repliscan.sumstats.columns.variant_columns import (
     ALLELE_ROLES,
     PLACES,
+    IdColumn,
     allele_columns,
+    best_id,
     find_alleles,
     find_ids,
     find_placements,
+    spare_id,
 )
 from repliscan.tabular.layout import Header, fold
 from repliscan.tabular.numbers import GROUPED, is_number, to_floats

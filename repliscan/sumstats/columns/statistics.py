@@ -76,8 +76,11 @@ def _find_effects(search: ColumnSearch, block: ColumnBlock) -> None:
     given = search.request.columns.keys() & set(EFFECT_ROLES)
     wanted = ["z"] if given - {"z"} else list(EFFECT_ROLES)
     for role in wanted:
-        with suppress(*([DataError] if given else [])):
+        try:
             search.find(role, _tiers(search, block, role))
+        except DataError:
+            if not given:  # beside an effect that the user named, a doubtful one is left out
+                raise
     if not any(search.cells(search.found[role]) for role in search.found.keys() & EFFECT_ROLES):
         for role in wanted:
             loose = [k for k in block.loose(role) if _may_be_effect(search, block, k)]

@@ -16,8 +16,8 @@ from repliscan.errors import Caution, DataError
 from repliscan.genome.lexicon import Lexicon
 from repliscan.sumstats.columns.choice import OPTIONAL_ROLES, Reading, choose_columns
 from repliscan.sumstats.columns.formats import VCF
-from repliscan.sumstats.columns.id_columns import IdColumn, best_id
 from repliscan.sumstats.columns.request import EFFECT_ROLES, Request
+from repliscan.sumstats.columns.variant_columns import IdColumn, best_id
 from repliscan.sumstats.read.alternatives import Coordinates
 from repliscan.sumstats.read.description import Sidecar, column_names, coordinates_of, describe
 from repliscan.sumstats.read.rows import Batch, RowReader

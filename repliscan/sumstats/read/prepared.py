@@ -17,8 +17,8 @@ from repliscan.errors import Caution, DataError
 from repliscan.genome.builds import build_named_in
 from repliscan.genome.identifiers import KEY_VERSION, TEXT, read_identifiers
 from repliscan.genome.lexicon import HUMAN_AUTOSOMES, Lexicon
-from repliscan.sumstats.columns.id_columns import IdColumn
 from repliscan.sumstats.columns.request import Request
+from repliscan.sumstats.columns.variant_columns import IdColumn
 from repliscan.sumstats.decimals import Decimals, narrowed
 from repliscan.sumstats.pvalues import SMALLEST_PLAIN_P, unpack_neglog10, unpack_p
 from repliscan.sumstats.read.inputs import Input, Job, Place
