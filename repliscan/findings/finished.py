@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 
 from repliscan.arrays import Bools, Floats, Ints, opens_group
 from repliscan.findings.annotator import Annotator
 from repliscan.findings.discoveries import Discoveries
+from repliscan.genome.intervals import locus_names
 from repliscan.genome.sites import position_of
 from repliscan.harmonise.joined import Joined
 from repliscan.harmonise.matching import ABSENT
@@ -192,6 +194,11 @@ class Findings:
         if not (self.genome and self.assessment.loci):
             return HitLoci.none(len(self.hit_units))
         return HitLoci.of_hits(self.genome.sites[self.hit_variants], self.assessment.loci)
+
+    @cached_property
+    def locus_names(self) -> pa.Array:
+        chrom = self.joined.chrom[self.hit_variants[self.loci.lead]]
+        return locus_names(self.joined.lexicon, chrom, self.loci.start, self.loci.end)
 
     @property
     def has_panel(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from repliscan.errors import Caution
 from repliscan.findings.finished import Findings
+from repliscan.genome.intervals import locus_names
 from repliscan.genome.sites import position_of
 from repliscan.harmonise.joined import Joined
 from repliscan.stats.settings import METHODS, MIN_SNPS
@@ -130,8 +131,6 @@ def _describe_loci(findings: Findings) -> dict[str, Any]:
     if whole and whole.fit:
         passing = int(loci.passing(findings.settings.alpha).sum())
         without_hits = int((whole.qvalue <= findings.settings.alpha).sum()) - passing
-    names = findings.joined.lexicon.chromosomes.names
-    chrom = findings.joined.chrom[findings.hit_variants[loci.lead]]
     return {
         "n_loci": len(loci.lead) if genome else None,
         "n_loci_significant": passing,
@@ -144,7 +143,7 @@ def _describe_loci(findings: Findings) -> dict[str, Any]:
         "ld_reach_kb": genome.ld_reach / 1000 if genome and genome.ld_reach else None,
         "clump_r2": genome.linkage.clump_r2 if genome and genome.linkage else None,
         "long_range_loci": [
-            {"locus": f"{names[chrom[k]]}:{loci.start[k]}-{loci.end[k]}", "is_mhc": is_mhc}
+            {"locus": findings.locus_names[k].as_py(), "is_mhc": is_mhc}
             for k, is_mhc in findings.long_range_loci().items()
         ],
     }
@@ -159,14 +158,14 @@ def _locus_probabilities(findings: Findings) -> list[dict[str, Any]] | None:
     loci, members = np.unique(enclosing, return_index=True)
     loci, members = loci[loci >= 0], members[loci >= 0]
     starts, ends = map(position_of, whole.bounds(loci))
-    names = joined.lexicon.chromosomes.names
+    names = locus_names(joined.lexicon, joined.chrom[members], starts, ends).to_pylist()
     return [
         {
-            "locus": f"{names[chrom]}:{start}-{end}",
+            "locus": name,
             "qvalue": float(whole.qvalue[locus]),
             **{kind: float(chances[locus]) for kind, chances in whole.fit.probabilities.items()},
         }
-        for locus, chrom, start, end in zip(loci, joined.chrom[members], starts, ends, strict=True)
+        for locus, name in zip(loci, names, strict=True)
     ]
 
 

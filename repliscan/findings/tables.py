@@ -79,7 +79,7 @@ class Tables:
         probability = np.concatenate([np.zeros(0), *(shares for _, shares in sets.values())])
         locus = np.repeat(np.array(list(sets), int), list(map(len, members)))
         columns = {
-            "locus": self._locus_names.take(locus),
+            "locus": found.locus_names.take(locus),
             **identity_columns(found.joined, variants),
             "probability": nullable(probability),
         }
@@ -187,7 +187,7 @@ class Tables:
         in_known_locus = np.r_[self._known_loci, NEW][locus] >= KNOWN_LOCUS
         known[in_known_locus] = np.maximum(known[in_known_locus], KNOWN_LOCUS)
         columns = {
-            "locus": self._locus_names.take(pa.array(locus, mask=locus < 0)),
+            "locus": found.locus_names.take(pa.array(locus, mask=locus < 0)),
             **found.annotator.gene_columns(
                 found.joined.chrom[variants], found.joined.pos[variants]
             ),
@@ -197,12 +197,6 @@ class Tables:
         if found.has_panel:
             columns["r2_lead"] = nullable(found.r2_with_leads(variants, locus))
         return columns
-
-    @cached_property
-    def _locus_names(self) -> pa.Array:
-        found, loci = self.findings, self.findings.loci
-        chrom = found.joined.chrom[found.hit_variants[loci.lead]]
-        return locus_names(found.joined.lexicon, chrom, loci.start, loci.end)
 
     @cached_property
     def _known_loci(self) -> Ints:

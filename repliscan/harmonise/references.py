@@ -96,13 +96,8 @@ def in_panel(
 
 def study_in_panel(study: Study, rows: Ints, listed: PanelVariants) -> Ints:
     """The panel's row, or ABSENT, for some rows of a study. Each call sorts the panel's keys."""
-    ours = _Catalogued.of(
-        study.key[rows],
-        study.chrom[rows],
-        study.pos[rows],
-        study.effect_allele[rows],
-        study.other_allele[rows],
-    )
+    alleles = study.effect_allele[rows], study.other_allele[rows]
+    ours = _Catalogued.of(study.key[rows], study.chrom[rows], study.pos[rows], *alleles)
     met = _meet(ours, _of_panel(listed), study.lexicon.alleles)
     return np.full(len(rows), ABSENT) if met.by_chance else met.rows
 

@@ -87,7 +87,7 @@ class Alignment:
     cautions: list[Caution]
 
     def of(self, keep: Bools) -> "Alignment":
-        turns, flipped = self.turns.compress(keep, axis=1), self.flipped.compress(keep, axis=1)
+        turns, flipped = columns_of(self.turns, keep), columns_of(self.flipped, keep)
         return Alignment(turns, flipped, self.cautions)
 
     def tally(self, j: int, rows: Ints) -> dict[str, int]:

@@ -75,9 +75,7 @@ def join(
     alignment = orient(studies, rows, comparison, chrom, pos, strand)
     selected = select(matches) if select else Selected(np.zeros(0, np.uint8), [], [])
     if (fates := selected.fates).any():
-        for ledger, shared in zip(ledgers, rows, strict=True):
-            for fate in (Fate.EXCLUDED, Fate.NOT_EXTRACTED):
-                ledger.mark(shared[fates == fate.value], fate)
+        _mark_unselected(ledgers, rows, fates)
         keep = fates == 0
         rows, comparison = columns_of(rows, keep), comparison.of(keep)
         chrom, pos, alignment = chrom[keep], pos[keep], alignment.of(keep)
@@ -100,6 +98,12 @@ def join(
         paired.cautions + alignment.cautions + selected.cautions,
         selected.side_files,
     )
+
+
+def _mark_unselected(ledgers: list[Ledger], rows: Ints, fates: Ints) -> None:
+    for ledger, shared in zip(ledgers, rows, strict=True):
+        for fate in (Fate.EXCLUDED, Fate.NOT_EXTRACTED):
+            ledger.mark(shared[fates == fate.value], fate)
 
 
 def _possible_match(studies: list[Study], wanted: str) -> str:
