@@ -113,6 +113,7 @@ _OVERLAP = [
     _related("three share controls", by_size(0.95, 0.018, 0.012, 0.02), 0.8, 0.5),
     _related("five share controls", by_size(0.95, 0.015, 0.005, 0.005, 0.005, 0.02), 0.8, 0.5),
     _related("none shared, overlap", (0.97, 0.015, 0.015, 0), 0.5, 0.3),
+    _related("none shared, inflation 1.3", (0.97, 0.015, 0.015, 0), 0.5, inflation=1.3),
     _related("three, each misses one, overlap", by_size(0.97, 0, 0.03, 0), 0.8, 0.5),
     _related("five, each misses one, overlap", by_size(0.97, 0, 0, 0, 0.03, 0), 0.8, 0.5),
 ]

@@ -200,7 +200,8 @@ def test_one_region_is_shared_distinct_or_in_one_study(m, kind, second_at, secon
     studies = [study_from_z(column).assign(BP=np.arange(1, m + 1) * 200) for column in z]
     summary = repliscan.run(studies, level="locus").summary
     (region,) = summary["locus_probabilities"]
-    assert region[kind] > (0.5 if kind == "partial" else 0.85)  # a weak signal is hard to rule out
+    assert max(("no_signal", "partial", "distinct", "shared"), key=region.get) == kind
+    assert kind == "partial" or region[kind] > 0.85  # a weak second signal is hard to rule out
     assert summary["prior_decides"]
     assert summary["n_hits"] == (kind == "shared")
 

@@ -108,6 +108,8 @@ def test_the_reach_of_ld_is_measured_whatever_the_alleles_and_the_signals(decay,
     z *= rng.choice([-1, 1], (len(z), 1))
     sites = (1 << CHROMOSOME_SHIFT) | (np.arange(1, len(z) + 1) * 20_000)
     assert ld_reach(sites, Scores.of_z(z)) == reach
+    rows = rng.permutation(len(z))
+    assert ld_reach(sites[rows], Scores.of_z(z[rows])) == reach
     assert ld_reach(sites[:300], Scores.of_z(z[:300])) is None
 
 
@@ -127,3 +129,13 @@ def test_pruning_gives_each_clump_a_weight_of_one():
     groups = [0] * 8 + [1, 2, 2, -1]
     weights = linkage(groups, range(1, 13)).pruning_weights
     np.testing.assert_allclose(np.bincount(np.array(groups) + 1, weights), [0, 1, 1, 1])
+
+
+def test_a_giant_locus_is_scored_by_other_giants_and_not_by_ordinary_loci():
+    z = np.random.default_rng(0).standard_normal((len(POS), 2))
+    z[100:6100:200] = 8, 3  # thirty ordinary loci, all shared
+    z[6100:9900:200] = 25, 0
+    z[9900] = 25, 2.4
+    fit = replicate_z(z, chrom=np.ones(len(POS)), pos=POS, level="locus")
+    assert fit.rejected[100:6100:200].all()
+    assert not fit.rejected[9900]

@@ -26,7 +26,7 @@ _TRUNCATED_SLOPES = 0.41, 0.6  # of a central mean square or product, against th
 _NOISY = 0.05  # a standard error
 _CLEAR = 3.0  # standard errors
 _SURELY_ENOUGH = 200_000  # SNPs, for an estimate whose errors do not matter
-_NEGLIGIBLE = 0.03  # a null correlation
+_NEGLIGIBLE = 0.03  # a null correlation, or an excess of variance
 _PROVEN = 4.0  # standard errors, for a warning
 _LEAST_CENTRAL = 200  # SNPs
 _SIZE_SHRINKAGE = 0.4  # in the centre, |z| correlates at about this times the squared correlation
@@ -40,7 +40,14 @@ class Background:
     covariance: Floats  # (studies, studies)
     source: str  # "auto", "independent", "file" or "ld_scores"
     standard_errors: Floats | None = None
-    without_polygenic: Floats | None = None  # of an estimate: see `least`
+    # Of an estimate: see `least` and `assured`.
+    without_polygenic: Floats | None = None
+    without_noise: Floats | None = None
+
+    @property
+    def assured(self) -> Floats:
+        """Σ with only the inflation and correlation that are beyond the estimate's noise."""
+        return self.covariance if self.without_noise is None else self.without_noise
 
     @property
     def least(self) -> Floats:
@@ -54,7 +61,8 @@ class Background:
     def mapped(self, move: Callable[[Floats], Floats]) -> "Background":
         """With the studies in another order or orientation."""
         errors = None if self.standard_errors is None else np.abs(move(self.standard_errors))
-        return Background(move(self.covariance), self.source, errors, move(self.least))
+        bounds = move(self.least), move(self.assured)
+        return Background(move(self.covariance), self.source, errors, *bounds)
 
     @property
     def error(self) -> float:
@@ -117,11 +125,13 @@ def estimate_background(
     if len(scores) < _LEAST_CENTRAL:
         return Background(np.eye(scores.n_studies), "independent")
     covariance = usable(covariance_of_pair(pair)) if pair else estimate_covariance(scores)
-    errors, noise = None, np.full(covariance.shape, len(scores) ** -0.5 / _TRUNCATED_SLOPES[1])
+    errors, identity = None, np.eye(scores.n_studies)
+    noise = len(scores) ** -0.5 / np.where(identity, *_TRUNCATED_SLOPES)  # of independent SNPs
     if sites is not None and len(scores) <= _SURELY_ENOUGH:
         covariance, errors = with_errors(covariance, scores, sites)
         noise = np.maximum(errors, noise)
-    return Background(covariance, "auto", errors, least_overlap(covariance, noise))
+    assured = usable(identity + _shrunk(covariance - identity, 2 * noise))
+    return Background(covariance, "auto", errors, least_overlap(covariance, noise), assured)
 
 
 def unless_clear(estimate: Background) -> Background:
@@ -140,10 +150,15 @@ def least_overlap(covariance: Floats, errors: Floats) -> Floats:
     the two variances.
     """
     excess = np.sqrt(np.maximum(np.diag(covariance) - 1, 0))
-    shared = np.minimum(np.abs(covariance) - np.outer(excess, excess) - 2 * errors, 1)
-    least = np.where(shared > _NEGLIGIBLE, shared * np.sign(covariance), 0)
+    least = _shrunk(covariance, np.outer(excess, excess) + 2 * errors).clip(-1, 1)
     np.fill_diagonal(least, 1)
     return usable(least)
+
+
+def _shrunk(values: Floats, by: Floats) -> Floats:
+    """Towards 0, and to 0 if what is left is negligible."""
+    left = np.abs(values) - by
+    return np.where(left > _NEGLIGIBLE, left * np.sign(values), 0)
 
 
 def estimate_covariance(scores: Scores) -> Floats:

@@ -8,10 +8,12 @@ import scipy
 
 from repliscan.arrays import Floats, Ints
 from repliscan.stats.loci.partition import Partition
+from repliscan.stats.signed.prior import ClassCounts
 from repliscan.stats.signed.scores import UNIT, Scores
 
 _TRUSTED_Z = 6.0
 _TEMPER = 0.25
+_GIANT_Z = 12.0
 _GENOME_WIDE_Z = 5.45  # p = 5 × 10⁻⁸
 _NOMINAL = 0.05
 _SURE = 1e-6  # a q-value
@@ -27,17 +29,17 @@ def two_stage_qvalues(
     """
     found = []
     for study in range(scores.n_studies):
-        rows = _discoveries(scores.size[study], places)
+        rows, loci = _discoveries(scores.size[study], places)
         p = _replication_p(scores.take(rows), study, background)
-        found.append(
-            (rows, np.full(len(rows), len(rows)), p.max(axis=0), (p > _NOMINAL).sum(axis=0))
-        )
-    rows, k, largest_p, n_failed = map(np.concatenate, zip(*found, strict=True))
+        n_failed = np.count_nonzero(p > _NOMINAL, axis=0)
+        found.append((rows, loci, np.full(len(rows), len(rows)), p.max(axis=0), n_failed))
+    rows, loci, k, largest_p, n_failed = map(np.concatenate, zip(*found, strict=True))
     # With two studies those chances sum to α at most. With more they can exceed it, where many
     # discoveries miss just one study, and the level is then raised to match.
-    order = np.flatnonzero(n_failed <= 1)[np.argsort(k[n_failed <= 1], kind="stable")]
-    once = order[np.unique(rows[order], return_index=True)[1]]
-    qvalue = k * largest_p * max(np.sum(0.5 / k[once]), 1)
+    near = np.flatnonzero(n_failed <= 1)
+    near = near[np.argsort(k[near], kind="stable")]
+    one_per_locus = near[np.unique(loci[near], return_index=True)[1]]
+    qvalue = k * largest_p * max(np.sum(0.5 / k[one_per_locus]), 1)
     passes = (n_failed == 0) & (qvalue < 1)
     return rows[passes], qvalue[passes]
 
@@ -49,17 +51,16 @@ def rescued(qvalue: Floats, places: Ints, two_stage: Floats) -> Floats:
     return np.where(qvalue > _SURE, lowered, qvalue)
 
 
-def _discoveries(size: Ints, places: tuple[Ints, Partition] | None) -> Ints:
-    """The strongest significant SNP of each locus, and those that are in no locus."""
+def _discoveries(size: Ints, places: tuple[Ints, Partition] | None) -> tuple[Ints, Ints]:
+    """Each locus's strongest significant SNP, and a number for the locus. A SNP in none is one."""
     rows = np.flatnonzero(size >= round(_GENOME_WIDE_Z / UNIT))
     if not places:
-        return rows
+        return rows, rows
     sites, partition = places
     rows = rows[np.lexsort((sites[rows], -size[rows].astype(int)))]
     locus = partition.locate(sites[rows])
-    is_lead = locus < 0
-    is_lead[np.unique(locus, return_index=True)[1]] = True
-    return rows[is_lead]
+    loci, leads = np.unique(np.where(locus < 0, len(partition) + rows, locus), return_index=True)
+    return rows[leads], loci
 
 
 def _replication_p(leads: Scores, discovery: int, background: Floats) -> Floats:
@@ -103,3 +104,15 @@ def tempered(scores: Scores, locus: Ints, background: Floats) -> Scores:
         explained = scores.sign[at] * (slopes.T @ (size[rest] * scores.sign[rest]))
         size[at] = factor[at] * size[at] + (1 - factor[at]) * explained
     return Scores.of_z(size.T, (scores.sign * np.where(size < 0, -1, 1)).astype(np.int8).T)
+
+
+def among_giants(likelihoods: Floats, counts: ClassCounts, peak_z: Floats) -> Floats:
+    """(loci, classes) of posteriors, in which a giant locus is scored by the other giants alone.
+
+    Scaled down, it falls into the classes of ordinary loci, and would borrow their odds.
+    """
+    posterior, giants = counts.posterior(likelihoods), likelihoods[peak_z > _GIANT_Z]
+    if len(giants):
+        of_giants = ClassCounts.fit(giants, np.ones(len(giants)), counts.prior)
+        posterior[peak_z > _GIANT_Z] = of_giants.posterior(giants)
+    return posterior

@@ -104,7 +104,7 @@ class SignedModel:
     def obvious(self) -> tuple[Ints, Floats]:
         """The SNPs that the two-stage rule reports at some level, and that level."""
         rows, qvalue = guards.two_stage_qvalues(
-            self._given_scores, self._places, self.background.least
+            self._given_scores, self._places, self.background.assured
         )
         if not self.loci:
             return rows, qvalue

@@ -15,9 +15,9 @@ from repliscan.arrays import Bools, Floats, Ints
 from repliscan.stats.loci.partition import Partition
 from repliscan.stats.signed.cells import Cells
 from repliscan.stats.signed.components import Components, floor_for
-from repliscan.stats.signed.guards import tempered
+from repliscan.stats.signed.guards import among_giants, tempered
 from repliscan.stats.signed.prior import DISTINCT, ClassCounts, prior_counts
-from repliscan.stats.signed.scores import Scores
+from repliscan.stats.signed.scores import UNIT, Scores
 
 LADDER = np.array([2, 3, 4.5, 6.5, 9.5, 14])
 _NULLS_KEPT = 200_000, 20_000  # for two studies, and for more. Weaker SNPs are only counted
@@ -33,6 +33,7 @@ class _Members:
     cells: Cells
     cell: Ints  # of each of `rows`
     sizes: Ints  # (loci,)
+    largest_z: Floats  # of each of `rows`, before any scaling
 
     @classmethod
     def of(
@@ -43,13 +44,20 @@ class _Members:
         rows = rows[np.argsort(sites[rows], kind="stable")]
         order, offsets = partition.members(sites[rows])
         rows, locus = rows[order], np.repeat(np.arange(len(partition)), np.diff(offsets))
-        cells, cell = Cells.of(tempered(scores.take(rows), locus, background))
-        return cls(floor, rows, offsets, cells, cell, partition.sizes)
+        standing = scores.take(rows)
+        cells, cell = Cells.of(tempered(standing, locus, background))
+        return cls(
+            floor, rows, offsets, cells, cell, partition.sizes, standing.size.max(axis=0) * UNIT
+        )
 
     @property
     def locus(self) -> Ints:
         """Of each of `rows`."""
         return np.repeat(np.arange(len(self.sizes)), np.diff(self.offsets))
+
+    @property
+    def peak_z(self) -> Floats:
+        return self.highest(self.largest_z, 0)
 
     def highest(self, values: Floats, at_least: float) -> Floats:
         """By locus, from a value for each of `rows`."""
@@ -135,7 +143,8 @@ class LocusFit:
         prior = self.counts.prior[: len(self.claimed)]
         likelihoods = _likelihoods(self.members, self.components, of_cells, prior, background)
         counts = self.counts.refit(likelihoods, np.ones(len(likelihoods)))
-        return replace(self, counts=counts, posterior=counts.posterior(likelihoods))
+        posterior = among_giants(likelihoods, counts, self.members.peak_z)
+        return replace(self, counts=counts, posterior=posterior)
 
 
 def fit_loci(
@@ -152,7 +161,8 @@ def fit_loci(
     prior = np.r_[prior, np.full(n_distinct, DISTINCT / n_distinct)]
     counts = ClassCounts.fit(likelihoods, np.ones(len(partition)), prior)
     log_ratio = np.log(scaled @ (counts.shares[: len(claimed)] * claimed) + 1e-300) + scale
-    return LocusFit(members, components, claimed, counts, counts.posterior(likelihoods), log_ratio)
+    posterior = among_giants(likelihoods, counts, members.peak_z)
+    return LocusFit(members, components, claimed, counts, posterior, log_ratio)
 
 
 def _likelihoods(

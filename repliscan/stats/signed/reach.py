@@ -14,14 +14,14 @@ _DISTANCES_KB = 50, 100, 200, 500, 1000, 2000, 3000, 5000, 10_000, 20_000
 _FAINT = 0.15  # a mean r²
 _LARGEST_Z = 2.5  # so that signals count for little more than noise
 _SAMPLE = 100_000
+_SCRAMBLE = np.uint32(2_654_435_761)  # Knuth's multiplicative hash
 _STRETCHES = 20
 _LEAST_PAIRS = 400
 
 
 def ld_reach(sites: Ints, scores: Scores) -> int | None:
     """The first distance at which LD is faint, in bases; None if the SNPs cannot tell."""
-    rows = np.arange(0, len(sites), len(sites) // _SAMPLE + 1)
-    rows = rows[sites[rows] > 0]
+    rows = _sample(sites)
     if len(rows) < _LEAST_PAIRS:
         return None
     rows = rows[np.argsort(sites[rows], kind="stable")]
@@ -42,6 +42,13 @@ def ld_reach(sites: Ints, scores: Scores) -> int | None:
 def window_for(window_kb: float | None, reach: int | None) -> int:
     """The scale of a locus: the one asked for, or else the usual one, widened to LD's reach."""
     return max(reach or 0, USUAL_WINDOW) if window_kb is None else round(window_kb * 1000)
+
+
+def _sample(sites: Ints) -> Ints:
+    """Placed SNPs, chosen by a hash of the site, so that the order of the rows cannot matter."""
+    hashed = sites.astype(np.uint32) * _SCRAMBLE
+    rows = np.flatnonzero(hashed <= (2**32 - 1) // (len(sites) // _SAMPLE + 1))
+    return rows[sites[rows] > 0]
 
 
 def _correlation_at(distance: int, sites: Ints, squares: Floats) -> float | None:

@@ -69,3 +69,17 @@ def test_where_every_signal_misses_a_study_the_rule_errs_in_at_most_alpha_of_gen
         z[signals, (signals + 1) % n] = rng.standard_normal(4 * n)
         found.append((two_stage_qvalues(Scores.of_z(z), None, np.eye(n))[1] <= 0.05).any())
     assert 0.035 < np.mean(found) < 0.05 + 2 * (0.05 * 0.95 / 2000) ** 0.5
+
+
+def test_inflation_that_the_data_show_is_allowed_for():
+    z = np.random.default_rng(0).standard_normal((30_000, 2))
+    inflated = z * 1.4**0.5
+    z[AT] = inflated[AT] = 7, 2.1
+    assert replicate_z(z).rejected[AT]
+    assert not replicate_z(inflated).rejected[AT]
+
+
+def test_studies_with_different_leads_in_one_locus_count_it_once():
+    z = np.random.default_rng(0).standard_normal((M, 5))
+    z[AT : AT + 4] = np.c_[7.9 + 0.1 * np.eye(4), np.full(4, 2.1)]
+    assert replicate_z(z, level="locus", **PLACES).rejected[AT : AT + 4].any()
