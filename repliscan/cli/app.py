@@ -8,12 +8,12 @@ from typing import Annotated
 import typer
 
 from repliscan.cli import commands, simulate
-from repliscan.cli.flags import RefusesRepeats
+from repliscan.cli.flags import HeedsRepeats
 from repliscan.cli.help import GroupedCommand
 from repliscan.version import __version__
 
 
-class _Subcommand(RefusesRepeats, GroupedCommand):
+class _Subcommand(HeedsRepeats, GroupedCommand):
     pass
 
 

@@ -7,9 +7,10 @@ from dataclasses import Field, fields
 from functools import wraps
 from typing import Annotated, Any, get_args
 
-from typer import Argument, Option
+from typer import Argument, Option, echo
 from typer.core import TyperCommand, TyperOption
 
+from repliscan.cli.boundary import printable
 from repliscan.option import declared, flag_of
 from repliscan.pipeline.options import GROUPS, JobOptions, Options, OutputOptions
 from repliscan.stats.settings import MethodOptions
@@ -49,8 +50,8 @@ Quiet = Annotated[
 Debug = Annotated[bool, Option("--debug", help="Show a traceback on error.", rich_help_panel=JOB)]
 
 
-class RefusesRepeats(TyperCommand):
-    """Left alone, the parser would keep the last value of an option that takes one."""
+class HeedsRepeats(TyperCommand):
+    """A second file would be ignored, so it is refused. Scripts override other values that way."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         parser = self.make_parser(ctx)
@@ -63,11 +64,15 @@ class RefusesRepeats(TyperCommand):
             option.multiple = True
             option.add_to_parser(parser, ctx)
         given = parser.parse_args(list(args))[0]
+        files = [member.name for member in fields(Options) if declared(member).is_input]
         for option in singles:
             values = list(dict.fromkeys(given.get(option.name or "", ())))
-            if len(values) > 1:
-                listed = " and ".join(map(repr, values))
-                ctx.fail(f"{option.opts[0]} takes one value, and was given {listed}. Keep one.")
+            if len(values) < 2:
+                continue
+            flag, listed = option.opts[0], " and ".join(map(repr, values))
+            if option.name in files:
+                ctx.fail(f"{flag} takes one file, and was given {listed}. Keep one.")
+            echo(printable(f"{flag} was given {listed}. The last one given holds."), err=True)
         return super().parse_args(ctx, args)
 
 

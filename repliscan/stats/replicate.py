@@ -172,13 +172,14 @@ def replicate_z(
     chrom: ArrayLike | None = None,
     pos: ArrayLike | None = None,
     level: str = "snp",
-    window_kb: float | None = None,
+    window_kb: float | None = 500,
 ) -> Fit:
     """Test each row of an m × n matrix of aligned z-scores for association in all n studies.
 
     `background` is "auto", "independent", or the n × n covariance of null z. `unknown_sign` is
     true for the entries whose sign cannot be aligned. Give `chrom` and `pos` for SNPs in LD. With
-    level="locus" the FDR is per locus, and the rows reported are the lead SNPs.
+    level="locus" the FDR is per locus, and the rows reported are the lead SNPs. A `window_kb` of
+    None follows the reach of LD, as `run` does.
     The result has `rejected`, `qvalue`, `lfdr`, `background` and `classes`.
     """
     matrix = as_matrix(z, "z")

@@ -77,7 +77,7 @@ def test_compare(tmp_path):
     assert cli("compare", EAS, EUR, "--out", tmp_path).returncode == 0
     decisions = pd.read_parquet(tmp_path / "decisions.parquet")
     methods = json.loads((tmp_path / "compare.json").read_text())["methods"]
-    assert len(methods) == 11
+    assert len(methods) == 12
     finders = decisions[list(methods)].sum(axis=1)
     for method, found in methods.items():
         assert found["n_hits"] == decisions[method].sum()
@@ -99,7 +99,7 @@ def test_calibrate_with_ones_own_setting_on_any_number_of_threads(tmp_path):
         assert cli("calibrate", *setting, "--threads", threads, "--out", out).returncode == 0
     first, second = (pd.read_parquet(tmp_path / name / "calibration.parquet") for name in "12")
     pd.testing.assert_frame_equal(first, second)
-    assert first.groupby("method").size().tolist() == [8] * 12
+    assert first.groupby("method").size().tolist() == [8] * 13
     assert "your setting" in (tmp_path / "1/power.svg").read_text(encoding="utf-8")
 
 

@@ -1,22 +1,33 @@
 import pytest
-from typer.main import get_command
 from typer.testing import CliRunner
 
 from repliscan.cli.app import app
-from tests.support import EAS
-
-COMMANDS = get_command(app).commands
+from tests.support import EAS, EUR
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_no_option_that_takes_one_value_ignores_a_repeat(name):
-    options = [p for p in COMMANDS[name].params if p.param_type_name == "option"]
-    flags = [option.opts for option in options if not (option.multiple or option.is_flag)]
-    assert len(flags) > 2
-    for spellings in flags:
-        finished = CliRunner().invoke(app, [name, f"{spellings[0]}=1", spellings[-1], "2"])
-        assert finished.exit_code == 2
-        assert f"{spellings[0]} takes one value, and was given '1' and '2'" in finished.output
+@pytest.mark.parametrize(
+    "flag",
+    [
+        "--genes",
+        "--cytobands",
+        "--catalog",
+        "--regions",
+        "--extract",
+        "--variant-map",
+        "--background",
+    ],
+)
+def test_a_second_file_for_one_option_is_refused(flag):
+    finished = CliRunner().invoke(app, ["run", str(EAS), str(EUR), f"{flag}=a", flag, "b"])
+    assert finished.exit_code == 2
+    assert f"{flag} takes one file, and was given 'a' and 'b'" in finished.output
+
+
+def test_a_later_value_overrides_an_earlier_one_and_says_so(tmp_path):
+    options = f"--alpha 0.2 --method maxp --no-report --out {tmp_path} --alpha 0.01".split()
+    finished = CliRunner().invoke(app, ["run", str(EAS), str(EUR), *options])
+    assert "--alpha was given '0.2' and '0.01'. The last one given holds." in finished.output
+    assert "at an FDR of 0.01" in finished.output
 
 
 def test_a_repeat_that_changes_nothing_is_let_through():

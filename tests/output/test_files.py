@@ -9,6 +9,7 @@ from repliscan.output.store.staging import StagedFile
 from tests.support import EAS, EUR, studies_with_signals
 
 TABLES = ("hits", "loci", "credible_sets", "dropped", "background", "weights", "xi", "density")
+TABLES += ("discoveries",)
 ALWAYS = {"summary.json", *(f"{name}.parquet" for name in TABLES)}
 
 
