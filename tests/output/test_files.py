@@ -33,7 +33,7 @@ def test_no_hits_gives_empty_tables_of_the_same_schema(tmp_path, result):
     }:
         some, none = (pq.read_table(tmp_path / folder / name) for folder in ("some", "none"))
         assert some.schema == none.schema
-        assert none.num_rows == (some.num_rows if name == "discoveries" else 0)
+        assert none.num_rows == (some.num_rows if name == "discoveries.parquet" else 0)
         assert some.schema.metadata[b"format_version"] == b"1"
 
 
