@@ -253,5 +253,7 @@ class Findings:
         units = np.flatnonzero(self.fit.rejected)
         variants = self.units.leads(units)
         scores = self.fit.qvalue[units], np.nan_to_num(self.fit.lfdr[units])
+        if self.settings.level == "locus":  # the two-stage rule can give a high Lfdr a low q-value
+            scores = scores[::-1]
         order = np.lexsort((*self.units.tie_breaks(variants), *scores))
         return units[order], variants[order]
