@@ -79,13 +79,13 @@ class Chart:
         across, down = self.pixels(x, y)
         seen = np.isfinite(across + down)
         pitch = 1 if seen.sum() < 5000 else 2
-        taken = np.zeros((self.width // pitch + 2, self.height // pitch + 2), np.int8)
+        taken = np.zeros((self.width // pitch + 2, self.height // pitch + 2), bool)
         taken[
             np.rint(across[seen] / pitch).astype(int), np.rint(down[seen] / pitch).astype(int)
-        ] = 1
-        change = np.diff(taken, prepend=0)
-        (columns, starts), (_, stops) = np.nonzero(change > 0), np.nonzero(change < 0)
-        runs = (np.array([columns, starts, stops - starts - 1]).T * pitch).tolist()
+        ] = True
+        starts, stops = np.flatnonzero(np.diff(taken.ravel(), prepend=False)).reshape(-1, 2).T
+        columns, rows = np.divmod(starts, taken.shape[1])
+        runs = (np.array([columns, rows, stops - starts - 1]).T * pitch).tolist()
         self.marks.append(stroke("".join(f"M{a} {b}v{c}" for a, b, c in runs), colour, size))
 
     def rings(self, x: ArrayLike, y: ArrayLike, colour: str) -> None:

@@ -2,7 +2,9 @@
 
 import gc
 import sys
-from importlib.abc import MetaPathFinder
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import LazyLoader
 from typing import Annotated
 
 import typer
@@ -56,17 +58,25 @@ def _root(
     """
 
 
-class _WithoutPandas(MetaPathFinder):
-    """pyarrow imports pandas wherever it is installed. No command needs it, and it takes 0.25 s."""
+class _SparingImports:
+    """The libraries import much that no command needs, which would be a third of a small run."""
 
-    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
-        if name == "pandas":
+    _ON_FIRST_USE = ("numpy.f2py", "numpy.testing", "scipy.spatial")  # all for scipy
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: object = None
+    ) -> ModuleSpec | None:
+        if name == "pandas":  # pyarrow does without it
             raise ModuleNotFoundError("the repliscan command runs without pandas", name=name)
+        spec = PathFinder.find_spec(name, path) if name in self._ON_FIRST_USE else None
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+        return spec
 
 
 def main() -> None:
-    sys.meta_path.insert(0, _WithoutPandas())
-    gc.set_threshold(100_000)  # imports make many objects, and almost no garbage
+    sys.meta_path.insert(0, _SparingImports())
+    gc.set_threshold(1_000_000)  # imports make many objects, and almost no garbage
     try:
         app(prog_name="repliscan")
     finally:

@@ -15,7 +15,7 @@ from repliscan.findings.table_one import table_one
 from repliscan.findings.tables import Tables
 from repliscan.output.exchange import SSF, SSF_METADATA, bed_table, write_ssf
 from repliscan.output.output_options import OutputOptions
-from repliscan.output.store.ownership import refuse_input
+from repliscan.output.store.ownership import input_files, refuse_input
 from repliscan.output.store.publish import Destination
 from repliscan.output.store.staging import writing
 from repliscan.output.tsv import write_named_tsv, write_tsv
@@ -54,7 +54,7 @@ def run_destination(
     optional = [*(f"{name}.parquet" for name in _TABLES), "report.html"]
     extra: str | None = options.tsv_path
     if _is_stream(options.tsv_path):
-        refuse_input(Path("/dev/stdout" if extra == "-" else options.tsv_path), inputs)
+        refuse_input(Path("/dev/stdout" if extra == "-" else options.tsv_path), input_files(inputs))
         extra = None
     elif options.text and os.path.realpath(options.tsv_path) == os.path.realpath(
         f"{folder}/hits.tsv"

@@ -37,13 +37,13 @@ def input_files(names: Iterable[str]) -> list[str]:
     return [os.path.realpath(file) for file in files if os.path.isfile(file)]
 
 
-def is_input(path: Path, inputs: Iterable[str]) -> bool:
-    """Under any name: links of either kind are seen through."""
-    return os.path.isfile(path) and any(map(path.samefile, input_files(inputs)))
+def is_input(path: Path, files: Iterable[str]) -> bool:
+    """`files` come from `input_files`. Links of either kind are seen through."""
+    return os.path.isfile(path) and any(map(path.samefile, filter(os.path.isfile, files)))
 
 
-def refuse_input(target: Path, inputs: Iterable[str]) -> None:
-    if is_input(target, inputs):
+def refuse_input(target: Path, files: Iterable[str]) -> None:
+    if is_input(target, files):
         raise UsageError(f"{target} is an input, and would be overwritten. Write somewhere else.")
 
 

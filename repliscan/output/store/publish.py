@@ -17,6 +17,7 @@ from repliscan.output.store.ownership import (
     SUBFOLDER,
     earlier_outputs,
     fingerprint,
+    input_files,
     is_input,
     refuse_input,
 )
@@ -55,7 +56,7 @@ class Destination:
         self._keeper = self.folder / keeper if keeper else None
         self._figures = self.folder / SUBFOLDER if figures else None
         self._foreseen = [self.folder / SUBFOLDER / name for name in figures]
-        self._inputs = inputs
+        self._inputs = input_files(inputs)
         self._staged: dict[Path, StagedFile] = {}
         self._cleanup = ExitStack()
 
@@ -171,7 +172,7 @@ def single_file(path: str, inputs: Sequence[str]) -> Iterator[StagedFile]:
     with ExitStack() as cleanup:
         target = Path(os.path.realpath(path))
         _prepare(target.parent, cleanup)
-        staged = _stage(target, inputs, cleanup)
+        staged = _stage(target, input_files(inputs), cleanup)
         yield staged
         staged.commit()
 
