@@ -29,6 +29,7 @@ _MOST_STUDIES_TO_TRY_JOINT = 6
 def fit_ahead(evidence: Evidence, settings: Settings) -> None:
     """Fit what `assess` will need, beside the method. `assess` meets any fault again."""
     if _suits_signed(evidence, settings) and settings.level == "snp":
+        evidence.signed.fit_both(settings.threads)
         _ = evidence.signed.snp_scores, evidence.null_correlations
 
 

@@ -120,6 +120,7 @@ def signed(evidence: Evidence, settings: Settings) -> Fit:
         qvalue[loci.lead[tested]] = loci.qvalue[tested]
         lfdr[loci.lead[tested]] = fitted.lfdr[tested]
     else:
+        model.fit_both(settings.threads)
         fitted, scored = model.snps, model.snp_scores
         qvalue, lfdr = scored.by_snp(scored.qvalue), scored.by_snp(scored.lfdr)
     reported, counts = np.flatnonzero(qvalue <= settings.alpha), fitted.counts

@@ -32,6 +32,7 @@ _LEAST_CENTRAL = 200  # SNPs
 _SIZE_SHRINKAGE = 0.4  # in the centre, |z| correlates at about this times the squared correlation
 _LEAST_EIGENVALUE = 0.02  # of the correlation matrix
 _LARGEST_VARIANCE = 25.0
+_NUDGE = 1e-8
 _PRIOR_SD = 0.3  # of the log variances and Fisher's z; it matters only for a few hundred SNPs
 
 
@@ -271,18 +272,26 @@ def _central_fit(central: Cells) -> Floats:
     signed = central.counts[~doubtful] @ products[~doubtful]
     grid = np.arange(_STEP / 2, _CENTRE, _STEP)
 
+    outer, squared = np.outer(grid, grid), grid**2
+    unsigned_counts, unsigned_products = central.counts[doubtful], products[doubtful]
+
     def cost(parameters: Floats) -> float:
         (a, b), (_, c) = np.linalg.inv(_covariance_from(parameters))
-        unsigned = central.counts[doubtful] @ _log_cosh(b * products[doubtful])
+        unsigned = unsigned_counts @ _log_cosh(b * unsigned_products)
         fit = unsigned - b * signed - (a * squares[0] + c * squares[1]) / 2
-        heights = _log_cosh(b * np.outer(grid, grid)) - (a * grid[:, None] ** 2 + c * grid**2) / 2
+        heights = _log_cosh(b * outer) - (a * squared[:, None] + c * squared) / 2
         prior = (parameters @ parameters) / (2 * _PRIOR_SD**2)
         return float((m * np.logaddexp.reduce(heights.ravel()) - fit + prior) / (m + 1))
+
+    def cost_and_slope(parameters: Floats) -> tuple[float, Floats]:
+        """By forward differences, which scipy would take at twice the cost."""
+        here, nudged = cost(parameters), parameters + _NUDGE * np.eye(3)
+        return here, (np.array(list(map(cost, nudged))) - here) / (np.diag(nudged) - parameters)
 
     bounds = [(0, np.log(_LARGEST_VARIANCE))] * 2 + [(-2.3, 2.3)]
     start = [0.1, 0.1, 0.1 if signed >= 0 else -0.1]
     found = scipy.optimize.minimize(
-        cost, start, bounds=bounds, options={"ftol": 1e-13, "gtol": 1e-7}
+        cost_and_slope, start, jac=True, bounds=bounds, options={"ftol": 1e-13, "gtol": 1e-7}
     )
     return _covariance_from(found.x)
 

@@ -110,19 +110,23 @@ class Components:
         quadratic = precision[:, upper[0], upper[1]] * np.where(upper[0] == upper[1], 1, 2)
         coefficients = -0.5 * np.c_[quadratic, constant + 2 * np.log(self.members[self.group])].T
 
+        z, opens = cells.points()
+        terms = np.c_[z[:, upper[0]] * z[:, upper[1]], np.ones(len(z))]
+        counts = np.diff(opens, append=len(z))
         scaled, scale = np.empty((len(cells), len(self.firsts))), np.empty(len(cells))
         for part in slices(len(cells), max(_ELEMENTS // len(self.means), 16)):
-            z, firsts = cells.select(part).points()
-            lean = np.abs(z @ pull.T)
-            log = np.c_[z[:, upper[0]] * z[:, upper[1]], np.ones(len(z))] @ coefficients
-            log += lean
+            firsts = opens[part] - opens[part.start]
+            points = slice(opens[part.start], opens[part.start] + counts[part].sum())
+            lean = z[points] @ pull.T
+            log = terms[points] @ coefficients
+            log += np.abs(lean, out=lean)
             top = np.maximum.reduceat(log.max(axis=1), firsts)
             null = np.logaddexp.reduceat(log[:, 0], firsts) + np.log(2)
-            log -= np.repeat(top, np.diff(firsts, append=len(z)))[:, None]
+            log -= np.repeat(top, counts[part])[:, None]
             density = _both_ways(log, lean)
             if len(self.firsts) < len(self.means):
                 density = np.add.reduceat(density, self.firsts, axis=1)
-            scaled[part] = density if len(z) == len(firsts) else np.add.reduceat(density, firsts)
+            scaled[part] = density if len(log) == len(firsts) else np.add.reduceat(density, firsts)
             scale[part] = top - null
         return scaled, scale
 

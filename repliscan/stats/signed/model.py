@@ -15,6 +15,7 @@ from repliscan.stats.signed.per_locus import LocusFit, fit_loci
 from repliscan.stats.signed.per_snp import BinnedSnps, SnpFit, fit_snps
 from repliscan.stats.signed.prior import FEW_LOCI
 from repliscan.stats.signed.scores import Arrangement, Scores
+from repliscan.threads import map_threads
 
 _HOPELESS = 0.9  # an Lfdr. Above it, a SNP is not worth looking up in its locus
 _SAME_BACKGROUND = 0.02  # a smaller difference is not worth a second fit
@@ -63,6 +64,11 @@ class SignedModel:
         self._given_scores, self._scores = scores, self._arrangement.scores(scores)
         self._same_direction, self._given, self._places = same_direction, background, places
 
+    def fit_both(self, threads: int) -> None:
+        """The fits per SNP and per locus share only the background, so they can run together."""
+        _ = self._sigma, self._pair
+        map_threads(lambda fit: fit(), [lambda: self._lfdr_of_cells, lambda: self.loci], threads)
+
     @cached_property
     def background(self) -> Background:
         if self._given:
@@ -89,7 +95,7 @@ class SignedModel:
     @cached_property
     def snp_scores(self) -> SnpScores:
         binned, (obvious, two_stage) = self.snps.binned, self.obvious
-        of_cells = self.snps.lfdr(np.arange(len(binned.sizes)))
+        of_cells = self._lfdr_of_cells
         is_candidate = look_up(of_cells < _HOPELESS, binned.cell)
         is_candidate[obvious] = True
         rows = np.flatnonzero(is_candidate)
@@ -165,6 +171,10 @@ class SignedModel:
             return lfdr
         least = np.r_[guards.gate(loci.misses_a_study), 0]
         return np.asarray(np.maximum(lfdr, least[self.locus_of(rows)]))
+
+    @cached_property
+    def _lfdr_of_cells(self) -> Floats:
+        return self.snps.lfdr(np.arange(len(self.snps.binned.sizes)))
 
     @cached_property
     def _pair(self) -> BinnedSnps | None:

@@ -24,8 +24,11 @@ class Scores:
     @classmethod
     def of_z(cls, z: Floats, sign: Ints | None = None) -> "Scores":
         """From (SNPs, studies)."""
-        sign = np.sign(z).astype(np.int8) if sign is None else sign
-        return cls(np.ascontiguousarray(_in_units(np.abs(z)).T), np.ascontiguousarray(sign.T))
+        scores = cls(np.empty(z.T.shape, np.uint16), np.empty(z.T.shape, np.int8))
+        for part in slices(len(z), 1 << 14):
+            scores.size[:, part] = _in_units(np.abs(z[part])).T
+            scores.sign[:, part] = (np.sign(z[part]) if sign is None else sign[part]).T
+        return scores
 
     def __len__(self) -> int:
         return int(self.size.shape[1])
