@@ -1,6 +1,7 @@
 """Names for the array types that pass between packages, and helpers that any floor may need."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,27 @@ def thinned(values: NDArray[Any], most: int) -> NDArray[Any]:
     return values[:: len(values) // most + 1]
 
 
+def distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """np.unique, which from numpy 2.3 hashes its values, at many times the cost of a sort."""
+    ordered = np.sort(values)
+    return np.asarray(np.r_[ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+
+
 def opens_group(group: Ints) -> Bools:
     """Whether each row is the first of its group. A row of group -1 is in none, so stands alone."""
     is_first = group < 0
     is_first[np.unique(group, return_index=True)[1]] = True
     return is_first
+
+
+def true_rows(flags: Bools) -> Ints:
+    """np.flatnonzero, in half the memory."""
+    rows, filled = np.empty(np.count_nonzero(flags), np.int32), 0
+    for part in slices(len(flags)):
+        found = np.flatnonzero(flags[part])
+        rows[filled : filled + len(found)] = found + part.start
+        filled += len(found)
+    return rows
 
 
 def across_columns(combine: np.ufunc, matrix: NDArray[Any]) -> NDArray[Any]:
@@ -48,6 +65,26 @@ def look_up(table: NDArray[Any], index: Ints) -> NDArray[Any]:
     for part in slices(len(index), 1 << 15):
         table.take(index[part], out=values[part], mode="clip")
     return values
+
+
+@dataclass(frozen=True)
+class Tabled:
+    """Stands for table[index], a long array of few distinct values, without taking its memory."""
+
+    table: Floats
+    index: Ints
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, rows: Any) -> Floats:
+        return np.asarray(self.table[self.index[rows]])
+
+    def __le__(self, limit: float) -> Bools:
+        return look_up(self.table <= limit, self.index)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.asarray(look_up(self.table, self.index), dtype)
 
 
 def columns_of(matrix: NDArray[Any], keep: Bools) -> NDArray[Any]:

@@ -137,7 +137,10 @@ class GenomeView:
     def __init__(self, findings: Findings, studies: list[int]) -> None:
         joined, self._findings = findings.joined, findings
         self._signal = signal(findings)
-        self._rest = {j: np.setdiff1d(thin(findings.units.snp_p(j)), self._signal) for j in studies}
+        thinned = {j: thin(findings.units.snp_p(j)) for j in studies}
+        self._rest = {
+            j: np.setdiff1d(rows, self._signal, assume_unique=True) for j, rows in thinned.items()
+        }
         drawn = np.concatenate([self._signal, *self._rest.values()])
         is_follow_up = bool(findings.settings.follow_up)
         self.genome = GenomeAxis(

@@ -122,7 +122,8 @@ class Tables:
         """Of the units with p ≤ 0.05 where the claim needs it, those of least q, a window apart."""
         found, required = self.findings, self.findings.settings.required
         n_nominal = across_columns(np.add, (found.p <= NOMINAL).astype(np.int16))
-        units = np.flatnonzero((n_nominal >= required) & (found.fit.qvalue < _HOPELESS_Q))
+        units = np.flatnonzero(n_nominal >= required)
+        units = units[found.fit.qvalue[units] < _HOPELESS_Q]
         claims_p = np.sort(found.p[units], axis=1)[:, required - 1]
         units = units[np.lexsort((claims_p, found.fit.qvalue[units]))]
         chosen: list[int] = []

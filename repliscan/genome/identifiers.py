@@ -8,7 +8,7 @@ Prepared studies store keys, so any change to them must raise KEY_VERSION.
 import re
 import zlib
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from unicodedata import normalize
 
 import numpy as np
@@ -23,7 +23,6 @@ from repliscan.tabular.spans import (
     Spans,
     bytes_of,
     dictionary_of,
-    from_bytes,
     is_true,
     no_text,
 )
@@ -48,16 +47,17 @@ class SiteIds:
     """The IDs that spell chr:pos, chr:pos:ref:alt, or chr:pos and a word such as SNP."""
 
     rows: Ints
-    chrom: pa.Array
+    chrom: Spans
     names: list[str]  # the chromosomes among them
     pos: Ints
-    fields: pa.Array  # see _split
+    fields: Spans  # see _split
     ref_field: Ints  # -1 for chr:pos
 
     def alleles(self) -> tuple[pa.Array, pa.Array]:
         """REF and ALT; null for chr:pos."""
         places = (pa.array(self.ref_field + k, mask=self.ref_field < 0) for k in (0, 1))
-        ref, alt = (pc.utf8_slice_codeunits(self.fields.take(place), 1) for place in places)
+        fields = self.fields.strings()
+        ref, alt = (pc.utf8_slice_codeunits(fields.take(place), 1) for place in places)
         return ref, alt
 
 
@@ -150,24 +150,25 @@ def _site_ids(cells: pa.Array, rows: Ints, autosomes: int) -> tuple[Keys, SiteId
     if not len(where):
         return keys, None
     chrom, pos = fields.take(first), fields.take(first + 1)
-    valid = is_true(pc.ascii_is_decimal(pos)) & (pc.binary_length(pos).to_numpy() <= 10)
     spellings, index = dictionary_of(chrom)
     names = [
         _id_chromosome(spelling, autosomes) if len(spelling) <= 5 else "" for spelling in spellings
     ]
-    valid &= np.array([bool(name) for name in names], bool)[index]
+    valid = np.array([bool(name) for name in names], bool).take(index)
+    valid &= pos.ends - pos.starts <= 10
+    valid &= (pos.byte(1) | _LOWER_CASE) != ord("x")  # which Arrow would take for hexadecimal
+    while (positions := pos.parse(pa.uint32(), valid)) is None:
+        valid &= is_true(pc.ascii_is_decimal(pos.strings()))
     if not valid.all():
         where, first, count, index = where[valid], first[valid], count[valid], index[valid]
-        chrom, pos = chrom.filter(valid), pos.filter(valid)
-    positions = pos.cast(pa.uint32()).to_numpy()
+        chrom, positions = fields.take(first), positions[valid]
     keys[where] = site_keys(names, index, positions)
-    sites = SiteIds(
-        rows[where], chrom, names, positions, fields, np.where(count >= 4, first + 2, -1)
-    )
+    ref_field = np.where(count >= 4, first + 2, -1)
+    sites = SiteIds(rows.take(where), chrom, names, positions, fields, ref_field)
     return keys, sites if len(where) else None
 
 
-def _shaped_like_sites(cells: pa.Array) -> tuple[Ints, pa.Array, Ints, Ints]:
+def _shaped_like_sites(cells: pa.Array) -> tuple[Ints, Spans, Ints, Ints]:
     """The rows of such IDs, all fields, and each ID's first field and number of fields."""
     offsets, text = bytes_of(cells)
     where = np.flatnonzero(_OPENS_A_SITE.take(text.take(offsets[:-1])) & (np.diff(offsets) > 0))
@@ -177,24 +178,25 @@ def _shaped_like_sites(cells: pa.Array) -> tuple[Ints, pa.Array, Ints, Ints]:
     first, count = first[:-1], np.diff(first)
     shaped = count >= 2
     if len(tagged := np.flatnonzero(count == 3)):
-        shaped[tagged] = is_true(
-            pc.match_substring_regex(fields.take(first[tagged] + 2), "^0[A-Za-z]")
-        )
-    return where[shaped], fields, first[shaped], count[shaped]
+        tags = fields.take(first[tagged] + 2).strings()
+        shaped[tagged] = is_true(pc.match_substring_regex(tags, "^0[A-Za-z]"))
+    if not shaped.all():
+        where, first, count = where[shaped], first[shaped], count[shaped]
+    return where, fields, first, count
 
 
-def _split(offsets: Ints, text: Ints) -> tuple[pa.Array, Ints]:
+def _split(offsets: Ints, text: Ints) -> tuple[Spans, Ints]:
     """All fields of all IDs, and where each ID's begin.
 
     No text moves: a separator becomes a leading 0 of the next field, which a position can ignore.
     """
     is_start = np.zeros(len(text), bool)
     is_start[offsets] = True
-    is_cut = np.logical_or.reduce([text == mark for mark in _SEPARATORS])
+    is_cut = reduce(np.logical_or, (text == mark for mark in _SEPARATORS))
     bounds = np.flatnonzero(is_cut | is_start)
     first = np.flatnonzero(is_start.take(bounds))
-    text = text + (np.uint8(ord("0")) - text) * is_cut
-    return from_bytes(bounds.astype(np.int32), text), first
+    text += (np.uint8(ord("0")) - text) * is_cut.view(np.uint8)
+    return Spans(text, bounds[:-1], bounds[1:]), first
 
 
 @lru_cache(maxsize=4096)

@@ -87,8 +87,8 @@ class Vocabulary:
 
     def encode(self, cells: Cells) -> Ints:
         spellings, index = dictionary_of(cells)
-        known = self._by_spelling
-        codes = [known[text] if text in known else self.code(text) for text in spellings]
+        known = self._by_spelling.get
+        codes = [known(text) or self.code(text) for text in spellings]
         return look_up(np.array(codes, self._dtype), index)
 
     def decode(self, codes: Ints) -> pa.Array:

@@ -24,7 +24,7 @@ from repliscan.harmonise.alleles.relation import (
 )
 from repliscan.harmonise.join.agreement import are_many
 from repliscan.harmonise.join.keys import is_name, sites_of, unnamed_rows, with_keys
-from repliscan.harmonise.matching import SortedKeys, slots_of, table_size
+from repliscan.harmonise.matching import KeyIndex
 from repliscan.side_files.side_columns import SideFile, positions
 from repliscan.side_files.variant_files import VariantMap
 from repliscan.sumstats.study import Study
@@ -45,20 +45,11 @@ class Gaps:
 
     def __init__(self, study: Study, rows: Ints, keys: Keys) -> None:
         self.study, self.rows = study, rows
-        self._index = SortedKeys.of(keys, len(keys).bit_length(), has_room=False)
-        # Most entries of a large map are wanted by no row, which one glance at this table shows.
-        self._is_wanted = np.zeros(table_size(len(keys)), bool)
-        self._is_wanted[slots_of(keys, len(self._is_wanted))] = True
+        self.index = KeyIndex(keys)
         self._fit = np.zeros(len(rows), np.uint8)
         self._value = np.zeros(len(rows), np.uint64)
         self._is_tied = np.zeros(len(rows), bool)
         self._lock = threading.Lock()
-
-    def find(self, keys: Keys) -> tuple[Ints, Ints]:
-        """Every pair of an entry and a place in `rows` that have the same key."""
-        entries = np.flatnonzero(self._is_wanted.take(slots_of(keys, len(self._is_wanted))))
-        found, places = self._index.pairs(keys[entries])
-        return entries[found], places
 
     def offer(
         self,
@@ -139,7 +130,7 @@ class _Filling:
         return len(rows), int(is_rsid(keys).sum()), int(met.sum())
 
     def _offer(self, gaps: Gaps, keys: Keys, values: Keys, rows: Rows) -> Ints:
-        entries, places = gaps.find(keys)
+        entries, places = gaps.index.pairs(keys)
         if not len(entries):
             return entries
         first = second = pa.repeat("", len(entries))

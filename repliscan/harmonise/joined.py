@@ -15,6 +15,7 @@ from repliscan.genome.sites import chromosome_of, linear, position_of
 from repliscan.harmonise.matching import ABSENT
 from repliscan.side_files.side_columns import SideFile
 from repliscan.sumstats.study import GENOME_WIDE, Study
+from repliscan.threads import map_threads
 
 Which = Ints | slice  # some of the variants
 
@@ -151,12 +152,15 @@ class SiteScale:
         self._origins = linear(ranks + 1, np.zeros_like(ranks))
         self._origins[0] = 0
 
-    def of_variants(self) -> Ints:
+    def of_variants(self, threads: int = 1) -> Ints:
         """0 where unknown."""
         chrom, pos = self._joined.chrom, self._joined.pos
         sites = np.empty(len(pos), np.int64)
-        for part in slices(len(pos), 1 << 15):
+
+        def fill(part: slice) -> None:
             np.add(self._origins.take(chrom[part]), pos[part], out=sites[part])
+
+        map_threads(fill, slices(len(pos), 1 << 18), threads)
         return sites
 
     def of_intervals(self, index: IntervalIndex) -> tuple[Ints, Ints]:

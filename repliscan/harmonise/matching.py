@@ -1,140 +1,181 @@
-"""Find equal 64-bit keys across studies, by sorting."""
+"""Find equal 64-bit keys across studies, by hashing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints, Keys, look_up, slices
-from repliscan.genome.identifiers import mix
+from repliscan.arrays import Bools, Ints, Keys, distinct, slices
 from repliscan.threads import map_threads
 
 ABSENT = -1
 _MOST_SLOTS = 1 << 24
-_IN_CACHE = 1 << 15
+_IN_CACHE = 1 << 16
+_SCRAMBLE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio
+_HALF = np.uint64(32)
 
 
-@dataclass(frozen=True)
-class SortedKeys:
-    """Sorting is several times faster than arg-sorting, so rows ride in the keys' low bits.
+class KeyIndex:
+    """A hash table of rows. Keys that find their slot taken go to a further, smaller one.
 
-    rsIDs leave room for that. Other keys are mixed and lose those bits, so that a few meet by
-    chance, and every find is checked against `keys`.
+    Threads race for the slots. That decides where a key is kept, and never what is found.
     """
 
-    keys: Keys  # in the order of the rows
-    packed: Keys  # rising
-    row_bits: int
-    has_room: bool
+    def __init__(self, keys: Keys, threads: int = 1, depth: int = 1) -> None:
+        self.keys = keys
+        self._multiplier = np.uint64(pow(_SCRAMBLE, depth, 2**64))
+        self._table = np.full(self._count_slots(), ABSENT, np.int32)
+        parts = list(slices(len(keys), _IN_CACHE)) or [slice(0, 0)]
+        map_threads(self._claim_slots, parts, threads)
+        repeats, displaced = zip(*map_threads(self._without_slots, parts, threads), strict=True)
+        self._repeats = self._give_slots_to_firsts(np.concatenate(repeats))
+        self._displaced = np.concatenate(displaced)
+        self._overflow = None
+        if len(self._displaced):
+            self._overflow = KeyIndex(keys.take(self._displaced), threads, depth + 1)
 
-    @classmethod
-    def of_each(cls, key_sets: list[Keys], threads: int) -> list["SortedKeys"]:
-        row_bits = max(map(len, key_sets)).bit_length()
-        have_room = all(int(keys.max(initial=0)).bit_length() + row_bits <= 64 for keys in key_sets)
-        return map_threads(lambda keys: cls.of(keys, row_bits, have_room), key_sets, threads)
+    @staticmethod
+    def of_each(key_sets: list[Keys], threads: int) -> list["KeyIndex"]:
+        """For sets that have many keys in common."""
+        largest = max(key_sets, key=len)
+        guide = KeyIndex(largest, threads)
+        return [guide if keys is largest else _Guided(keys, guide, threads) for keys in key_sets]
 
-    @classmethod
-    def of(cls, keys: Keys, row_bits: int, has_room: bool) -> "SortedKeys":
-        index = cls(keys, np.empty(len(keys), np.uint64), row_bits, has_room)
-        for part in slices(len(keys), _IN_CACHE):
-            rows = np.arange(part.start, part.stop, dtype=np.uint64)
-            np.bitwise_or(index.heads(keys[part]), rows, out=index.packed[part])
-        index.packed.sort()
-        return index
+    def partners(self, other: "KeyIndex", threads: int) -> Ints:
+        """For the first row of each of our keys, the first row of `other` that has it."""
+        if isinstance(other, _Guided) and other.guide is self:
+            return other._table[:-1]
+        if isinstance(self, _Guided) and self.guide is other:
+            return self.rows_of_guide
+        return other.first_rows(self.keys, threads)
 
-    @property
-    def _row_mask(self) -> np.uint64:
-        return np.uint64((1 << self.row_bits) - 1)
+    def first_rows(self, keys: Keys, threads: int = 1) -> Ints:
+        """For each of `keys`, the first row that has it, or ABSENT. Key 0 matches nothing."""
+        found = np.full(len(keys), ABSENT, np.int32)
 
-    def heads(self, keys: Keys) -> Keys:
-        """The part of `packed` that comes from a key."""
-        if self.has_room:
-            return keys << np.uint64(self.row_bits)
-        return mix(keys) & ~self._row_mask
+        def search(part: slice) -> None:
+            found[part] = self._search(keys[part])
+            found[part][keys[part] == 0] = ABSENT
 
-    def rows_of(self, packed: Keys) -> Ints:
-        return (packed & self._row_mask).view(np.int64)
+        if len(self.keys):
+            map_threads(search, slices(len(keys), _IN_CACHE), threads)
+        return found
 
     @cached_property
-    def _crowded_rows(self) -> Ints:
-        """Those whose head is on another row too, by key and then in file order. 0 is no key."""
-        found = [np.zeros(0, np.intp)]
-        for part in slices(len(self.packed) - 1, _IN_CACHE):
-            twins = (self.packed[part] ^ self.packed[1:][part]) <= self._row_mask
-            found.append(np.flatnonzero(twins) + part.start)
-        before = np.concatenate(found)
-        places = np.r_[before, before[np.diff(before, append=-1) != 1] + 1]
-        rows = self.rows_of(self.packed[places])
-        rows = rows[self.keys[rows] > 0]
-        return rows[np.lexsort((rows, self.keys[rows]))]
-
     def repeated_rows(self) -> Ints:
-        """The rows whose key is on some other row too, by key and then in file order."""
-        rows = self._crowded_rows
-        twins = np.diff(self.keys[rows]) == 0
-        return rows[np.r_[twins, False] | np.r_[False, twins]] if len(rows) else rows
+        """The rows whose key is on another row too, by key and then in file order. 0 is no key."""
+        rows = self._repeats
+        if self._overflow:
+            rows = np.r_[rows, self._displaced[self._overflow.repeated_rows]]
+        return rows[np.lexsort((rows, self.keys[rows]))]
 
     def pairs(self, keys: Keys) -> tuple[Ints, Ints]:
         """Every place in `keys` and row of ours that have the same key."""
-        heads = self.heads(keys)
-        places = np.argsort(heads)  # in order, the searches stay in the cache
-        low = np.searchsorted(self.packed, heads[places])
-        high = np.searchsorted(self.packed, heads[places] | self._row_mask, "right")
-        places, rows = np.repeat(places, high - low), self.rows_of(self.packed[_spans(low, high)])
-        equal = self.keys[rows] == keys[places]
-        return places[equal], rows[equal]
+        rows = self.first_rows(keys)
+        places = np.flatnonzero(rows != ABSENT)
+        low, high = (
+            np.searchsorted(self._repeated_keys, keys[places], side) for side in ("left", "right")
+        )
+        single, several = places[low == high], np.repeat(places, high - low)
+        return np.r_[single, several], np.r_[rows[single], self.repeated_rows[_spans(low, high)]]
 
     def rows_with(self, keys: Keys) -> Ints:
-        return self.pairs(np.unique(keys))[1]
+        return self.pairs(distinct(keys))[1]
 
-    def partners(self, other: "SortedKeys", threads: int = 1) -> Ints:
-        """For each of our rows, the first row of `other` with the same key."""
-        found = np.full(len(self.keys), ABSENT, np.int32)
+    @cached_property
+    def _repeated_keys(self) -> Keys:
+        return self.keys[self.repeated_rows]
 
-        def search(part: slice) -> None:
-            heads = self.packed[part] & ~self._row_mask
-            low, high = np.searchsorted(other.packed, heads[[0, -1]])
-            nearby = other.packed[low : high + 1]
-            if len(nearby):
-                theirs = nearby.take(np.searchsorted(nearby[:-1], heads))
-                theirs ^= heads  # leaves only the row, where the heads are equal
-                rows = np.where(theirs <= self._row_mask, theirs.astype(np.int32), ABSENT)
-                found[self.rows_of(self.packed[part])] = rows
+    def _count_slots(self) -> int:
+        roomy = min(16 * len(self.keys) + 1, 1 << 20)  # where room costs nothing
+        return max(2 * len(self.keys), roomy)
 
-        def check(part: slice) -> None:
-            found[part][other.keys.take(found[part]) != self.keys[part]] = ABSENT
+    def _slots_at(self, part: slice) -> Ints:
+        return self._slots(self.keys[part])
 
-        map_threads(search, slices(len(found), _IN_CACHE), threads)
-        if not self.has_room and len(other.keys):
-            map_threads(check, slices(len(found)), threads)
-            # Behind another key with the same head, the search cannot have reached them.
-            hidden = other._crowded_rows
-            ours = self.rows_with(other.keys[hidden])
-            found[ours] = hidden[np.searchsorted(other.keys[hidden], self.keys[ours])]
-        return found
+    def _slots(self, keys: Keys) -> Ints:
+        slots = keys * self._multiplier
+        slots >>= _HALF
+        slots *= np.uint64(len(self._table))
+        slots >>= _HALF
+        return slots.view(np.int64)
+
+    def _claim_slots(self, part: slice) -> None:
+        self._table[self._slots_at(part)] = _row_numbers(part)
+
+    def _without_slots(self, part: slice) -> tuple[Ints, Ints]:
+        """The rows whose slot went to the same key, and those whose slot went to another."""
+        holders, rows = self._table.take(self._slots_at(part)), _row_numbers(part)
+        lost = np.flatnonzero(holders != rows)
+        rows, keys = rows.take(lost), self.keys[part].take(lost)
+        is_repeat = self.keys.take(holders.take(lost)) == keys
+        return rows[is_repeat & (keys > 0)], rows[~is_repeat]
+
+    def _give_slots_to_firsts(self, repeats: Ints) -> Ints:
+        """Returns `repeats` and the rows that held their slots."""
+        slots = self._slots(self.keys[repeats])
+        holders = distinct(self._table[slots])
+        np.minimum.at(self._table, slots, repeats)
+        return np.r_[repeats, holders].astype(np.intp)
+
+    def _search(self, keys: Keys) -> Ints:
+        rows = self._table.take(self._slots(keys))
+        others = np.flatnonzero((self.keys.take(rows) != keys) & (rows != ABSENT))
+        rows[others] = ABSENT
+        if self._overflow and len(others):
+            places = self._overflow._search(keys.take(others))
+            rows[others] = np.where(places == ABSENT, ABSENT, self._displaced.take(places))
+        return rows
+
+
+class _Guided(KeyIndex):
+    """A key's slot is its row in another index, or the last if it has none there.
+
+    So one search both joins the two and fills this table, in order where their files agree.
+    """
+
+    def __init__(self, keys: Keys, guide: KeyIndex, threads: int) -> None:
+        self.guide, self.rows_of_guide = guide, guide.first_rows(keys, threads)
+        super().__init__(keys, threads)
+
+    def _count_slots(self) -> int:
+        return len(self.guide.keys) + 1
+
+    def _slots_at(self, part: slice) -> Ints:
+        return self.rows_of_guide[part].astype(np.intp)
+
+    def _slots(self, keys: Keys) -> Ints:
+        return self.guide.first_rows(keys)
+
+
+def _row_numbers(part: slice) -> Ints:
+    return np.arange(part.start, part.stop, dtype=np.int32)
 
 
 def find_keys(ours: Keys, theirs: Keys) -> Ints:
-    """For each of our keys, its first place in `theirs`, or ABSENT. Key 0 matches nothing."""
-    first, second = SortedKeys.of_each([ours, theirs], threads=1)
-    return np.where(ours == 0, ABSENT, first.partners(second))
+    """For each of our keys, its first place in `theirs`, or ABSENT."""
+    return KeyIndex(theirs).first_rows(ours)
 
 
 def maybe_in_several(value_sets: Sequence[Ints]) -> list[Bools]:
-    """A sift that costs far less than a sort: true for every value that another set has too.
+    """A sift that costs less than an index: true for every value that another set has too.
 
     It looks at the last bits alone, so it is true for some others as well.
     """
-    size = table_size(max(map(len, value_sets)))
+    *smaller, largest = sorted(range(len(value_sets)), key=lambda j: len(value_sets[j]))
+    size = table_size(len(value_sets[smaller[-1]]))
     seen, seen_again = np.zeros((2, size), bool)
-    for values in value_sets:
-        before = seen.copy()
-        for part in slices(len(values)):
-            slots = slots_of(values[part], size)
-            seen[slots] = True
-            seen_again[slots[before.take(slots)]] = True
-    return [look_up(seen_again, slots_of(values, size)) for values in value_sets]
+    for j in smaller:
+        slots = slots_of(value_sets[j], size)
+        seen_again[slots[seen.take(slots)]] = True
+        seen[slots] = True
+    sifted = [np.empty(len(values), bool) for values in value_sets]
+    for part in slices(len(value_sets[largest]), _IN_CACHE):
+        slots = slots_of(value_sets[largest][part], size)
+        seen_again[slots[seen.take(slots, out=sifted[largest][part], mode="clip")]] = True
+    for j in smaller:
+        sifted[j] = seen_again.take(slots_of(value_sets[j], size))
+    return sifted
 
 
 def table_size(count: int) -> int:
@@ -143,10 +184,10 @@ def table_size(count: int) -> int:
 
 
 def slots_of(values: Ints, size: int) -> Ints:
-    return values.astype(np.int32) & (size - 1)
+    return values.astype(np.intp) & (size - 1)
 
 
-def match(indexes: list[SortedKeys], usable: list[Bools], required: int, threads: int) -> Ints:
+def match(indexes: list[KeyIndex], usable: list[Bools], required: int, threads: int) -> Ints:
     """(studies, variants): the rows of each key that `required` or more studies have.
 
     Among the usable rows of a study no key is repeated, and a usable row is the first of its key.
@@ -172,16 +213,17 @@ def _match_from(
     keep = usable[anchor].copy()
     parts = list(slices(len(keep)))
 
+    def is_usable(j: int, rows: Ints) -> Bools:
+        found: Bools = rows != ABSENT
+        return found & usable[j].take(rows) if len(usable[j]) else found
+
     def decide(part: slice) -> int:
         present = np.ones(part.stop - part.start, np.uint16)
         for j in partners:
-            rows = partners[j][part]
-            found = rows != ABSENT
-            if len(usable[j]):
-                found &= usable[j].take(rows)
-            rows[~found] = ABSENT
+            found = is_usable(j, partners[j][part])
             present += found
-            keep[part] &= ~found | (j > anchor)
+            if j < anchor:
+                keep[part] &= ~found
         keep[part] &= present >= required
         return int(np.count_nonzero(keep[part]))
 
@@ -192,7 +234,9 @@ def _match_from(
         kept, place = np.flatnonzero(keep[parts[k]]) + parts[k].start, slice(ends[k], ends[k + 1])
         matches[anchor, place] = kept
         for j in partners:
-            matches[j, place] = partners[j].take(kept)
+            matches[j, place] = rows = partners[j].take(kept)
+            if required < len(usable):
+                matches[j, place][~is_usable(j, rows)] = ABSENT
 
     map_threads(collect, range(len(parts)), threads)
     return matches

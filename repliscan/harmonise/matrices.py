@@ -14,8 +14,10 @@ _SAME_EFFECT = 1.05  # SNPs in perfect LD have one p, but also one effect
 def p_and_scores(joined: Joined, threads: int) -> tuple[Floats, Scores]:
     """The p-values, as (SNPs, studies), and the signed scores."""
     p, sizes = np.empty(joined.rows.shape), np.empty(joined.rows.shape, np.uint16)
+    signs = np.empty(joined.rows.shape, np.int8)
 
     def fill(part: slice) -> None:
+        signs[:, part] = joined.signs(part).T
         for j in range(len(p)):
             packed = joined.values(j, "p", part)
             sizes[j, part] = sizes_of(packed)
@@ -24,7 +26,7 @@ def p_and_scores(joined: Joined, threads: int) -> tuple[Floats, Scores]:
     map_threads(fill, slices(len(joined)), threads)
     for j, of_study in enumerate(sizes):
         _lift_floored(joined, j, of_study)
-    return p.T, Scores(sizes, np.ascontiguousarray(joined.signs().T))
+    return p.T, Scores(sizes, signs)
 
 
 def _lift_floored(joined: Joined, study: int, sizes: Ints) -> None:

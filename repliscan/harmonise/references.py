@@ -18,7 +18,7 @@ from repliscan.harmonise.alleles.relation import (
     sequence_lengths,
 )
 from repliscan.harmonise.joined import Joined
-from repliscan.harmonise.matching import ABSENT, SortedKeys, find_keys
+from repliscan.harmonise.matching import ABSENT, KeyIndex, find_keys
 from repliscan.side_files.ldsc_files import LdScores
 from repliscan.side_files.panel import PanelVariants
 from repliscan.side_files.variant_files import VariantList
@@ -95,7 +95,7 @@ def in_panel(
 
 
 def study_in_panel(study: Study, rows: Ints, listed: PanelVariants) -> Ints:
-    """The panel's row, or ABSENT, for some rows of a study. Each call sorts the panel's keys."""
+    """The panel's row, or ABSENT, for some rows of a study. Each call indexes the panel's keys."""
     alleles = study.effect_allele[rows], study.other_allele[rows]
     ours = _Catalogued.of(study.key[rows], study.chrom[rows], study.pos[rows], *alleles)
     met = _meet(ours, _of_panel(listed), study.lexicon.alleles)
@@ -197,10 +197,10 @@ def _most_in_common(ours: Ints, theirs: Ints) -> int:
 def _best_rows(ours: _Catalogued, theirs: _Catalogued, by: str, alleles: Vocabulary) -> Ints:
     """The row with the same key and no other alleles. Where several have it, the best fit."""
     wanted, offered = (getattr(side, by).view(np.uint64) for side in (ours, theirs))
-    our_index, their_index = SortedKeys.of_each([wanted, offered], threads=1)
-    rows = np.where(wanted == 0, ABSENT, our_index.partners(their_index))
+    their_index = KeyIndex(offered)
+    rows = their_index.first_rows(wanted)
 
-    torn = np.flatnonzero(np.isin(rows, their_index.repeated_rows()))
+    torn = np.flatnonzero(np.isin(rows, their_index.repeated_rows))
     places, candidates = their_index.pairs(wanted[torn])
     rows[torn] = _choose(ours.take(torn), places, theirs, candidates, alleles)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints, spaced_rows
+from repliscan.arrays import Floats, Ints, distinct, spaced_rows
 from repliscan.genome.identifiers import among
 from repliscan.harmonise.diagnose.design import Choice, discoverers_of
 from repliscan.harmonise.join.agreement import Matches, locate
@@ -45,12 +45,11 @@ def significant_snps(
 ) -> Significant:
     """`p` is the run's matrix. --extract and --exclude apply to unshared SNPs too."""
     studies, discoverers = joined.studies, discoverers_of(joined, choice)
-    shared = np.unique(np.concatenate([np.flatnonzero(p[:, j] <= threshold) for j in discoverers]))
+    shared = distinct(np.concatenate([np.flatnonzero(p[:, j] <= threshold) for j in discoverers]))
     unshared: list[Ints] = [np.zeros(0, np.intp)] * len(studies)
     for j in discoverers:
-        unshared[j] = np.setdiff1d(
-            np.flatnonzero(studies[j].p <= threshold), joined.rows[j, shared]
-        )
+        significant = np.flatnonzero(studies[j].p <= threshold)
+        unshared[j] = np.setdiff1d(significant, joined.rows[j, shared], assume_unique=True)
     witnesses = spaced_rows(len(joined), _WITNESSES)
     parts = [_Part.of(joined, witnesses), _Part.of(joined, shared)]
     if len(studies) > 2 and any(map(len, unshared)):
@@ -95,8 +94,11 @@ def _alone(studies: list[Study], j: int, rows: Ints, known: Ints) -> _Part:
     """Rows that meet no other study. A repeat of a `known` row, or of each other, is left out."""
     study, known = studies[j], known[known != ABSENT]
     every = np.r_[known, rows]
-    identity = np.c_[study.key[every], study.pos[every], study.p[every].view(np.uint64)]
-    firsts = np.unique(identity.astype(np.uint64), axis=0, return_index=True)[1]
+    identity = study.key[every], study.pos[every], study.p[every].view(np.uint64)
+    order = np.lexsort(identity)
+    is_first = np.arange(len(order)) == 0
+    is_first[1:] = np.any([np.diff(column[order]) != 0 for column in identity], axis=0)
+    firsts = order[is_first]
     rows = np.sort(every[firsts[firsts >= len(known)]])
     placed, turns = np.full((len(studies), len(rows)), ABSENT), np.zeros((len(studies), len(rows)))
     placed[j], turns[j] = rows, 1

@@ -95,7 +95,7 @@ class References:
             _regressed(joined, scores, self._scores) if self._scores else self._stated
         )
         panels = [(panel.variants(joined.lexicon), served) for panel, served in self._panels]
-        genome, of_panel = self._genome(joined, scores, panels)
+        genome, of_panel = self._genome(joined, scores, panels, threads)
         evidence = Evidence(p, scores, options.same_direction, genome, background)
         if _needs_scores_from_panel(evidence):
             evidence, of_background = _with_scores_from_panel(joined, evidence, panels[0][0])
@@ -109,7 +109,7 @@ class References:
         )
 
     def _genome(
-        self, joined: Joined, scores: Scores, panels: Serving[PanelVariants]
+        self, joined: Joined, scores: Scores, panels: Serving[PanelVariants], threads: int
     ) -> tuple[Genome | None, _Use]:
         options = self._options
         if joined.coordinates is None:
@@ -120,7 +120,7 @@ class References:
                 )
             return None, _Use()
         scale = SiteScale(joined)
-        sites = scale.of_variants()
+        sites = scale.of_variants(threads)
         linkage, use = _linkage(joined, panels, sites, options)
         reach = ld_reach(sites, scores)
         window, bounds = window_for(options.window_kb, reach), None

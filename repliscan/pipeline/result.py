@@ -64,9 +64,9 @@ class Result:
     def tables(self) -> Tables:
         return Tables(self.findings, self.outputs.meta)
 
-    @property
+    @cached_property
     def fit(self) -> Fit:
-        return self.findings.fit
+        return self.findings.fit.spelled_out()
 
     @property
     def warnings(self) -> list[Caution]:

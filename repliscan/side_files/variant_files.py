@@ -206,7 +206,9 @@ def entries(
             is_new = pos[found.sites.rows] == 0
             fills = np.zeros(count, bool)
             fills[found.sites.rows[is_new]] = True
-            chrom = pc.replace_with_mask(chrom, pa.array(fills), found.sites.chrom.filter(is_new))
+            chrom = pc.replace_with_mask(
+                chrom, pa.array(fills), found.sites.chrom.strings().filter(is_new)
+            )
             pos[fills] = found.sites.pos[is_new]
     return keys, chromosomes(chrom), pos
 

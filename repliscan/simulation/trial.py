@@ -91,7 +91,7 @@ class Trial:
         settings = replace(settings_for(self.scenario, method), alpha=alpha)
         if method == "region":
             return _region_qvalues(evidence, settings)
-        qvalue = decide(evidence, settings).qvalue
+        qvalue = np.asarray(decide(evidence, settings).qvalue)
         if method == "sign-filter" and isinstance(self.scenario, Scenario):
             qvalue[~self.scenario.replicable(evidence.scores.sign.T)] = 1
         return qvalue
@@ -119,7 +119,7 @@ def _region_qvalues(evidence: Evidence, settings: Settings) -> Floats:
     bounds = windows(genome.sites, genome.window)
     partition = replace(evidence, genome=replace(genome, regions=bounds)).partition
     members, offsets = partition.members(genome.sites)
-    of_region = fit_regions(evidence.p, members, offsets, settings)[2].qvalue
+    of_region = np.asarray(fit_regions(evidence.p, members, offsets, settings)[2].qvalue)
     qvalue = np.ones(len(evidence.p))
     for k in np.flatnonzero(of_region < 1):
         rows = members[offsets[k] : offsets[k + 1]]

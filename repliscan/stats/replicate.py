@@ -84,7 +84,7 @@ def replicate(
 def apply_method(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
     """Run resolved settings on checked p-values, of which nothing else is known."""
     if settings.method in _ON_P_VALUES:
-        return _guarded(len(p), settings, lambda: _ON_P_VALUES[settings.method](p, signs, settings))
+        return _on_p_values(p, signs, settings).spelled_out()
     sizes = np.array([sizes_of(np.ascontiguousarray(column)) for column in p.T])
     scores = Scores(sizes, np.zeros(sizes.shape, np.int8) if signs is None else signs.T)
     return decide(Evidence(p, scores, settings.same_direction), settings)
@@ -93,9 +93,13 @@ def apply_method(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
 def decide(evidence: Evidence, settings: Settings) -> Fit:
     if settings.method in _ON_P_VALUES:
         signs = evidence.scores.sign.T if settings.same_direction else None
-        return apply_method(evidence.p, signs, settings)
+        return _on_p_values(evidence.p, signs, settings)
     procedure = _ON_EVIDENCE[settings.method]
     return _guarded(len(evidence.p), settings, lambda: procedure(evidence, settings))
+
+
+def _on_p_values(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+    return _guarded(len(p), settings, lambda: _ON_P_VALUES[settings.method](p, signs, settings))
 
 
 def one_blas_thread() -> AbstractContextManager[object]:

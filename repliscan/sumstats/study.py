@@ -117,7 +117,7 @@ class Study:
         gone = np.flatnonzero(fates)
         if not len(gone):
             return self
-        dropped = with_counts(self.dropped, reasons, fates[gone] - 1)
+        dropped = with_counts(self.dropped, reasons, np.bincount(fates[gone] - 1).tolist())
         rows = gone[self.p[gone] < GENOME_WIDE]
         lost = self.name_rows(rows, pa.array(reasons, pa.string()).take(fates[rows] - 1))
         keep = fates == 0
@@ -188,7 +188,8 @@ def study_build(study: Study) -> str | None:
     return build_that_fits(dict(zip(names, last.tolist(), strict=True)))
 
 
-def with_counts(dropped: dict[str, int], reasons: Sequence[str], fates: Ints) -> dict[str, int]:
-    """`dropped`, with a row more for each fate, which is an index of `reasons`."""
-    more = dict(zip(reasons, np.bincount(fates).tolist(), strict=False))
-    return dict(Counter(dropped) + Counter(more))
+def with_counts(
+    dropped: dict[str, int], reasons: Sequence[str], counts: Sequence[int]
+) -> dict[str, int]:
+    """`dropped`, with so many rows more for each reason."""
+    return dict(Counter(dropped) + Counter(dict(zip(reasons, counts, strict=False))))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import repliscan
 from repliscan.harmonise.join.steps import join
-from repliscan.harmonise.matching import SortedKeys, match
+from repliscan.harmonise.matching import KeyIndex, match
 from repliscan.pipeline.options import Options
 from repliscan.pipeline.progress import SILENT
 from repliscan.pipeline.reading import read_studies
@@ -62,19 +62,32 @@ def test_the_join_ignores_the_order_of_rows_and_studies(studies, required):
     assert dropped == back_dropped[::-1]
 
 
-@pytest.mark.parametrize("spread", ["small", "colliding"])
-def test_matching_equals_a_dictionary(monkeypatch, spread):
+@pytest.mark.parametrize(("base", "step"), [(1, 1), (1 << 63, 100_000), (1, 1 << 44)])
+def test_matching_equals_a_dictionary(base, step):
     rng = np.random.default_rng(0)
-    if (
-        spread == "colliding"
-    ):  # unmixed, some of these keys differ only in the bits that rows borrow
-        monkeypatch.setattr("repliscan.harmonise.matching.mix", lambda keys: keys)
-    base, step = (np.uint64(1 << 63), np.uint64(100_000)) if spread == "colliding" else (1, 1)
     keys = [rng.permutation(200_000)[:150_000].astype(np.uint64) * step + base for _ in range(2)]
-    rows = match(SortedKeys.of_each(keys, 2), [np.ones(150_000, bool)] * 2, 2, 2)
+    rows = match(KeyIndex.of_each(keys, 2), [np.ones(150_000, bool)] * 2, 2, 2)
     place = {key: row for row, key in enumerate(keys[1].tolist())}
     expected = [[row, place[key]] for row, key in enumerate(keys[0].tolist()) if key in place]
     assert rows.T.tolist() == expected
+
+
+@pytest.mark.parametrize("length", [0, 1, 50, 140_000])
+@pytest.mark.parametrize("others", [0, 2])
+def test_an_index_finds_repeated_keys_whichever_thread_wins_their_slot(length, others):
+    rng = np.random.default_rng(length)
+    spellings = np.r_[np.uint64(0), rng.integers(1, 2**64, length + 1, np.uint64)]
+    keys = rng.choice(spellings, length)
+    keys[::7] = 0
+    rows_of = {key: [] for key in spellings.tolist()}
+    for row in np.flatnonzero(keys).tolist():
+        rows_of[int(keys[row])].append(row)
+    index = KeyIndex.of_each([keys, rng.choice(spellings, others * length)], threads=3)[0]
+    assert index.first_rows(spellings, 3).tolist() == [[*r, -1][0] for r in rows_of.values()]
+    repeated = [row for _, rows in sorted(rows_of.items()) if len(rows) > 1 for row in rows]
+    assert index.repeated_rows.tolist() == repeated
+    pairs = [(place, row) for place, rows in enumerate(rows_of.values()) for row in rows]
+    assert sorted(zip(*index.pairs(spellings), strict=True)) == pairs
 
 
 def test_position_is_the_announced_fallback():

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import scipy
 
-from repliscan.arrays import Floats, Ints, look_up
+from repliscan.arrays import Floats, Ints, distinct, look_up
 from repliscan.errors import Caution
 from repliscan.genome.sites import linear
 from repliscan.harmonise.joined import Joined
@@ -33,7 +33,7 @@ def sign_cautions(joined: Joined) -> list[Caution]:
     opposed = {
         (j, k): evidence
         for j, k in combinations(range(len(strong)), 2)
-        if (evidence := _opposition(joined, j, k, np.union1d(strong[j], strong[k]), strong_p))
+        if (evidence := _opposition(joined, j, k, distinct(np.r_[strong[j], strong[k]]), strong_p))
     }
     if not opposed:
         return []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from repliscan.arrays import Bools, Floats, Ints
+from repliscan.arrays import Bools, Floats, Ints, distinct
 from repliscan.genome.sites import linear
 from repliscan.harmonise.join.agreement import Matches
 from repliscan.harmonise.matching import ABSENT
@@ -33,7 +33,7 @@ def kind_of_choice(p: Floats, stretches: Ints, most_large: float = 0.5) -> str:
     large, is_enough = np.mean(p > 0.5), len(p) >= ENOUGH
     if (is_enough and not large) or (len(p) >= 5 and p.max() <= 0.05):
         return CUT
-    n_stretches = len(np.unique(stretches))
+    n_stretches = len(distinct(stretches))
     if n_stretches < _SCATTERED and len(p) >= 5 * n_stretches:
         return ""  # a few regions in LD can have any p-values
     if (is_enough and large < 0.02) or np.mean(p <= 1e-3) >= 0.75:

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints, Keys, spaced_rows
+from repliscan.arrays import Bools, Ints, Keys, distinct, look_up, spaced_rows
 from repliscan.genome.identifiers import is_rsid, mix
 from repliscan.genome.sites import linear
 from repliscan.harmonise.alleles.relation import (
@@ -24,7 +24,7 @@ from repliscan.harmonise.join.agreement import Agreement
 from repliscan.harmonise.join.keys import Keyed, is_name, sites_of
 from repliscan.harmonise.matching import (
     ABSENT,
-    SortedKeys,
+    KeyIndex,
     find_keys,
     maybe_in_several,
     slots_of,
@@ -40,7 +40,7 @@ _SPELLED_ALIKE = (
 )
 
 
-def build_groups(studies: list[Study], indexes: list[SortedKeys]) -> list[list[int]]:
+def build_groups(studies: list[Study], indexes: list[KeyIndex]) -> list[list[int]]:
     """The sets of two or more studies that are on one build. `indexes` are of their IDs."""
     groups = {j: {j} for j, study in enumerate(studies) if study.has_positions}
     for j, k in combinations(sorted(groups, key=lambda j: len(studies[j])), 2):
@@ -50,10 +50,10 @@ def build_groups(studies: list[Study], indexes: list[SortedKeys]) -> list[list[i
     return [sorted(group) for j, group in groups.items() if len(group) > 1 and j == min(group)]
 
 
-def _share_a_build(small: Study, large: Study, of_small: SortedKeys, of_large: SortedKeys) -> bool:
+def _share_a_build(small: Study, large: Study, of_small: KeyIndex, of_large: KeyIndex) -> bool:
     """By the positions of the IDs that they share; failing any, by what their files state."""
     sample = spaced_rows(len(small), _SAMPLE)
-    repeated = np.r_[small.key[of_small.repeated_rows()], large.key[of_large.repeated_rows()]]
+    repeated = np.r_[small.key[of_small.repeated_rows], large.key[of_large.repeated_rows]]
     sample = sample[(small.key[sample] > 0) & (find_keys(small.key[sample], repeated) == ABSENT)]
     places, theirs = of_large.pairs(small.key[sample])
     ours = sample[places]
@@ -65,32 +65,39 @@ def _share_a_build(small: Study, large: Study, of_small: SortedKeys, of_large: S
     return bool(small.provenance.build) and small.provenance.build == large.provenance.build
 
 
-def rekey(left: list[Keyed], crowded: list[Ints], group: list[int]) -> None:
-    """Change the keys of the studies of `group`. `crowded` are rows whose ID some study repeats."""
-    for j in group:
-        _put_sites_for_ids(left[j], crowded[j], group[0])
+def rekey(left: list[Keyed], crowded: list[Ints], group: list[int]) -> dict[int, Ints]:
+    """Change the keys of the studies of `group`, and return by study the places that changed.
+
+    `crowded` are rows whose ID some study repeats.
+    """
+    touched = {j: _put_sites_for_ids(left[j], crowded[j], group[0]) for j in group}
     members = [left[j] for j in group]
     outsiders = [keyed.keys for j, keyed in enumerate(left) if j not in group]
     places = _maybe_disputed(members)
     best_keys = _best_keys(list(map(Keyed.at, members, places)), outsiders)
-    for keyed, at, best in zip(members, places, best_keys, strict=True):
-        keyed.keys[at] = best
+    changed = {}
+    for j, at, best in zip(group, places, best_keys, strict=True):
+        left[j].keys[at] = best
+        tried = distinct(np.r_[touched[j], at])
+        changed[j] = tried[left[j].keys[tried] != left[j].study.key[left[j].rows[tried]]]
+    return changed
 
 
-def _put_sites_for_ids(keyed: Keyed, crowded: Ints, build: int) -> None:
+def _put_sites_for_ids(keyed: Keyed, crowded: Ints, build: int) -> Ints:
     """A row's site stands in for a missing ID, and for one that recurs with the same alleles."""
     study, rows, keys = keyed.study, keyed.rows, keyed.keys
     variants = variant_keys(study, crowded, study.key[crowded])[0]
     _, index, counts = np.unique(variants, return_inverse=True, return_counts=True)
-    wanting = np.r_[np.flatnonzero(keys == 0), np.searchsorted(rows, crowded[counts[index] > 1])]
+    wanting = np.r_[np.flatnonzero(keys == 0), keyed.places_of(crowded[counts[index] > 1])]
     sites = sites_of(study, rows[wanting])
     # The build alters the chromosome's part of the key, so that sites of two builds never meet.
     keys[wanting[sites > 0]] = sites[sites > 0] ^ np.uint64(build << 32)
+    return wanting
 
 
 def _maybe_disputed(members: list[Keyed]) -> list[Ints]:
     """Each study's places, sifted for the sites where two studies have different keys."""
-    positions = [keyed.study.pos.take(keyed.rows) for keyed in members]
+    positions = [look_up(keyed.study.pos, keyed.rows) for keyed in members]
     places = [np.flatnonzero(is_common) for is_common in maybe_in_several(positions)]
     size = table_size(max(map(len, places)))
     # Each slot keeps a mark of one key. It is disputed if any row there has another.
@@ -111,7 +118,7 @@ def _maybe_disputed(members: list[Keyed]) -> list[Ints]:
 def _best_keys(members: list[Keyed], outsiders: list[Keys]) -> list[Keys]:
     """For each row, the key of highest rank among the rows that are its variant."""
     sites = [linear(m.study.chrom[m.rows], m.study.pos[m.rows]).view(np.uint64) for m in members]
-    indexes = SortedKeys.of_each(sites, threads=1)
+    indexes = list(map(KeyIndex, sites))
     keys = [keyed.keys.copy() for keyed in members]
     ranks = [np.zeros(len(keyed.keys), np.int32) for keyed in members]
     for j, k in combinations(range(len(members)), 2):
@@ -134,7 +141,7 @@ def _worth(keys: Keys, outsiders: list[Keys]) -> Ints:
 
 
 def _same_variants(
-    first: Keyed, second: Keyed, first_sites: SortedKeys, second_sites: SortedKeys
+    first: Keyed, second: Keyed, first_sites: KeyIndex, second_sites: KeyIndex
 ) -> tuple[Ints, Ints]:
     """Pairs of places, at the sites where keys differ, whose alleles fit each other best."""
     ours, theirs = _pairs_to_try(first, second, first_sites, second_sites)
@@ -149,10 +156,10 @@ def _same_variants(
 
 
 def _pairs_to_try(
-    first: Keyed, second: Keyed, first_sites: SortedKeys, second_sites: SortedKeys
+    first: Keyed, second: Keyed, first_sites: KeyIndex, second_sites: KeyIndex
 ) -> tuple[Ints, Ints]:
     """Rows at one site, unless each is alone there and they have the same key already."""
-    partners = first_sites.partners(second_sites)
+    partners = second_sites.first_rows(first_sites.keys)
     ours = np.flatnonzero(partners != ABSENT)
     theirs = partners[ours]
     here, there = _rows_at_site(first_sites)[ours], _rows_at_site(second_sites)[theirs]
@@ -163,9 +170,9 @@ def _pairs_to_try(
     return np.r_[ours[differ], several[at]], np.r_[theirs[differ], others]
 
 
-def _rows_at_site(sites: SortedKeys) -> Ints:
+def _rows_at_site(sites: KeyIndex) -> Ints:
     """For each row, how many have its site."""
-    counts, repeated = np.ones(len(sites.keys), np.int32), sites.repeated_rows()
+    counts, repeated = np.ones(len(sites.keys), np.int32), sites.repeated_rows
     _, index, sizes = np.unique(sites.keys[repeated], return_inverse=True, return_counts=True)
     counts[repeated] = sizes[index]
     return counts

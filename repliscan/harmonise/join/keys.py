@@ -19,6 +19,9 @@ class Keyed:
     rows: Ints  # rising
     keys: Keys
 
+    def places_of(self, rows: Ints) -> Ints:
+        return np.searchsorted(self.rows, rows.astype(self.rows.dtype))  # or all would be widened
+
     def at(self, places: Ints) -> "Keyed":
         return Keyed(self.study, self.rows[places], self.keys[places])
 

@@ -80,30 +80,34 @@ class Ledger:
         return keys[counts > 1]
 
     def account(self, alignment: dict[str, int]) -> Account:
-        study, gone = self.study, np.flatnonzero(self.fates > 0)
-        fates = self.fates[gone]
+        study, fates = self.study, self.fates
+        counts = [int(np.count_nonzero(fates == fate.value)) for fate in Fate]
         if len(self._by_site):
             by_site = np.count_nonzero(self.fates[self._by_site] == Fate.KEPT)
             alignment = alignment | {"joined_by_position": int(by_site)}
-        significant = gone[(study.p[gone] < GENOME_WIDE) & (fates != Fate.DUPLICATE.value)]
+        significant = np.flatnonzero(study.p < GENOME_WIDE)
+        significant = significant[~np.isin(fates[significant], [Fate.KEPT, Fate.DUPLICATE])]
         lost = study.name_rows(significant, pa.array(_REASONS).take(self.fates[significant]))
         return Account(
-            len(study) - len(gone),
-            with_counts(study.dropped, _REASONS, fates),
+            counts[Fate.KEPT],
+            with_counts(study.dropped, _REASONS[1:], counts[1:]),
             pa.concat_tables([study.lost, lost]),
-            self._lost_chromosomes(gone[fates >= Fate.DUPLICATE.value]),
+            self._lost_chromosomes(sum(counts[: Fate.DUPLICATE])),
             alignment,
         )
 
-    def _lost_chromosomes(self, unmatched: Ints) -> list[str]:
+    def _lost_chromosomes(self, n_met: int) -> list[str]:
         """Those with no shared row. The odd contigs that a liftover reaches are not missed."""
         chrom, names = self.study.chrom, self.study.lexicon.chromosomes.names
-        counts = np.bincount(chrom[unmatched], minlength=len(names))
+        counts = np.zeros(len(names), np.intp)
+        for part in slices(len(chrom)):
+            unmatched = np.flatnonzero(self.fates[part] >= Fate.DUPLICATE.value)
+            counts += np.bincount(chrom[part].take(unmatched), minlength=len(names))
         suspect = counts >= _ROWS_WORTH_NAMING
         for step in (97, 1):  # a sample clears nearly every chromosome
             if suspect.any():
                 suspect[chrom[::step][self.fates[::step] < Fate.DUPLICATE.value]] = False
-        if _is_short_list(len(chrom) - len(unmatched), len(chrom), int(counts[suspect].sum())):
+        if _is_short_list(n_met, len(chrom), int(counts[suspect].sum())):
             return []
         lost = (names[code] for code in np.flatnonzero(suspect) if code)
         odd = ("_alt", "_random", "_fix")

@@ -5,11 +5,10 @@ Rows are paired in three rounds: by a key that all have, by new keys, and by key
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
-from repliscan.arrays import Bools, Ints, Keys, columns_of, slices
+from repliscan.arrays import Bools, Ints, Keys, columns_of, look_up, slices, true_rows
 from repliscan.errors import Caution, DataError
 from repliscan.harmonise.alleles.alignment import AlleleComparison, compare_alleles, orient
 from repliscan.harmonise.alleles.relation import Relation, having, variant_keys
@@ -19,7 +18,7 @@ from repliscan.harmonise.join.by_site import build_groups, rekey
 from repliscan.harmonise.join.keys import Keyed, sites_of
 from repliscan.harmonise.join.ledger import Fate, Ledger, Selected
 from repliscan.harmonise.joined import Account, Joined
-from repliscan.harmonise.matching import ABSENT, SortedKeys, match, maybe_in_several
+from repliscan.harmonise.matching import ABSENT, KeyIndex, match, maybe_in_several
 from repliscan.sumstats.study import Study
 from repliscan.threads import map_threads
 
@@ -120,16 +119,15 @@ def pair_rows(studies: list[Study], by: str, required: int, threads: int) -> Pai
     """Most variants have one key in every study. The rest get a second and a third round."""
     keys = [s.key for s in studies] if by == "id" else map_threads(sites_of, studies, threads)
     ledgers = [Ledger(study, key, by) for study, key in zip(studies, keys, strict=True)]
-    indexes = SortedKeys.of_each(keys, threads)
+    indexes = KeyIndex.of_each(keys, threads)
     groups = build_groups(studies, indexes) if by == "id" else []
-    usable, crowded = _set_crowded_aside(ledgers, indexes, [None] * len(studies), threads)
+    usable, crowded = _set_crowded_aside(ledgers, indexes, [None] * len(studies))
     first = _Round.of(studies, match(indexes, usable, len(studies), threads), threads).agreeing()
 
     left = [_left_over(ledgers[j], keys[j], first.rows[j]) for j in range(len(studies))]
     del keys, usable
-    for group in groups:
-        rekey(left, crowded, group)
-    left = _worth_matching(ledgers, left, crowded, list(chain(*groups)))
+    rekeyed = {j: at for group in groups for j, at in rekey(left, crowded, group).items()}
+    left = _worth_matching(ledgers, left, crowded, rekeyed)
     rows, aside = _match_by_key(ledgers, left, required, threads)
     second = _Round.of(studies, rows, threads)
     cautions = advice.key_cautions(studies, np.hstack([first.rows, rows]), min(map(len, aside)), by)
@@ -151,36 +149,35 @@ def pair_rows(studies: list[Study], by: str, required: int, threads: int) -> Pai
 def _left_over(ledger: Ledger, keys: Keys, matched: Ints) -> Keyed:
     is_left = ledger.fates != np.uint8(Fate.DUPLICATE)
     for part in slices(len(matched)):
-        is_left[matched[part]] = False
-    rows = np.flatnonzero(is_left).astype(np.int32)
-    return Keyed(ledger.study, rows, keys[rows])
+        is_left[matched[part].astype(np.intp)] = False
+    rows = true_rows(is_left)
+    return Keyed(ledger.study, rows, look_up(keys, rows))
 
 
 def _worth_matching(
-    ledgers: list[Ledger], left: list[Keyed], crowded: list[Ints], rekeyed: list[int]
+    ledgers: list[Ledger], left: list[Keyed], crowded: list[Ints], rekeyed: dict[int, Ints]
 ) -> list[Keyed]:
     """The rows that may meet another study's, and those that may turn out to be repeated."""
     wanted = maybe_in_several([keyed.keys for keyed in left])
     for j, keyed in enumerate(left):
-        wanted[j][np.searchsorted(keyed.rows, crowded[j])] = True
+        wanted[j][keyed.places_of(crowded[j])] = True
         if j in rekeyed:
-            is_new = keyed.keys != keyed.study.key.take(keyed.rows)
-            ledgers[j].joins_by_site(keyed.rows[is_new])
-            wanted[j] |= is_new
+            ledgers[j].joins_by_site(keyed.rows[rekeyed[j]])
+            wanted[j][rekeyed[j]] = True
     return [keyed.at(np.flatnonzero(keep)) for keyed, keep in zip(left, wanted, strict=True)]
 
 
 def _set_crowded_aside(
-    ledgers: list[Ledger], indexes: list[SortedKeys], rows: Sequence[Ints | None], threads: int
+    ledgers: list[Ledger], indexes: list[KeyIndex], rows: Sequence[Ints | None]
 ) -> tuple[list[Bools], list[Ints]]:
     """The places that their key alone can match, and the rows whose key some study repeats.
 
     `rows` are those that each index is of; None stands for all.
     """
     crowded = []
-    for j, repeated in enumerate(map_threads(SortedKeys.repeated_rows, indexes, threads)):
-        repeats = _rows_at(rows[j], repeated)
-        crowded.append(ledgers[j].collapse_duplicates(repeats, indexes[j].keys[repeated]))
+    for ledger, index, indexed in zip(ledgers, indexes, rows, strict=True):
+        repeats = _rows_at(indexed, index.repeated_rows)
+        crowded.append(ledger.collapse_duplicates(repeats, index.keys[index.repeated_rows]))
     usable, aside = [], []
     for ledger, index, indexed in zip(ledgers, indexes, rows, strict=True):
         undecided = ledger.undecided() if indexed is None else ledger.undecided()[indexed]
@@ -199,9 +196,9 @@ def _match_by_key(
     ledgers: list[Ledger], left: list[Keyed], required: int, threads: int
 ) -> tuple[Ints, list[Ints]]:
     """The matches, and the rows set aside because some study has several variants at their key."""
-    indexes = SortedKeys.of_each([keyed.keys for keyed in left], threads)
+    indexes = KeyIndex.of_each([keyed.keys for keyed in left], threads)
     rows = [keyed.rows for keyed in left]
-    usable, aside = _set_crowded_aside(ledgers, indexes, rows, threads)
+    usable, aside = _set_crowded_aside(ledgers, indexes, rows)
     return np.array(list(map(_rows_at, rows, match(indexes, usable, required, threads)))), aside
 
 
@@ -211,12 +208,12 @@ def _match_by_alleles(
     """Rows that alleles cannot tell apart are all dropped: choosing by p would bias the test."""
     keys, usable = [], []
     for keyed, rows in zip(left, aside, strict=True):
-        places = np.searchsorted(keyed.rows, rows)
+        places = keyed.places_of(rows)
         variants, have_alleles = variant_keys(keyed.study, rows, keyed.keys[places])
         keys.append(variants)
         usable.append(have_alleles)
-    indexes = SortedKeys.of_each(keys, threads=1)
+    indexes = list(map(KeyIndex, keys))
     for ledger, rows, index, clear in zip(ledgers, aside, indexes, usable, strict=True):
-        clear[index.repeated_rows()] = False
+        clear[index.repeated_rows] = False
         ledger.mark(rows[~clear & (ledger.fates[rows] == Fate.NOT_SHARED)], Fate.AMBIGUOUS_ID)
     return np.array(list(map(_rows_at, aside, match(indexes, usable, required, threads=1))))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints, look_up
+from repliscan.arrays import Floats, Ints, Tabled
 from repliscan.errors import Caution
 from repliscan.stats.fit import Fit
 from repliscan.stats.numerics.cell_patterns import Patterns, canonical_order
@@ -78,15 +78,12 @@ def joint(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
         posterior[chosen.cells == grid.size] = np.nan
         return posterior[np.argsort(order)].T[back]
 
-    qvalue, lfdr = map_threads(
-        lambda values: look_up(values, index), (scored.qvalue, scored.lfdr), settings.threads
-    )
     reported = scored.lfdr[scored.qvalue <= settings.alpha]
     return Fit(
         settings.method,
         settings.alpha,
-        qvalue,
-        lfdr,
+        Tabled(scored.qvalue, index),
+        Tabled(scored.lfdr, index),
         {tuple(range(n)): in_given_order(scored.mixture, order)},
         {"threshold": float(reported.max()) if len(reported) else None},
         convergence_cautions([scored.mixture]) + coincidence_cautions(scored.mixture, len(p)),
@@ -115,8 +112,9 @@ def convergence_cautions(mixtures: Sequence[Mixture]) -> list[Caution]:
 def _pattern_signs(cells: list[Ints], signs: list[Ints] | None, grid: Grid) -> list[Ints] | None:
     """The signs that the model can tell apart. Without direction, they mark missing studies."""
     if signs is None:
-        present: list[Ints] = [(cell < grid.size).view(np.int8) for cell in cells]
-        return None if all(column.all() for column in present) else present
+        if all(cell.max() < grid.size for cell in cells):
+            return None
+        return [(cell < grid.size).view(np.int8) for cell in cells]
     # Only agreement matters, so each SNP is turned until its first informative sign is +.
     turn = np.zeros(len(cells[0]), np.int8)
     for cell, sign in zip(cells, signs, strict=True):

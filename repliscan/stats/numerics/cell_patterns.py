@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints, look_up, slices
+from repliscan.arrays import Floats, Ints, slices
 
 _LARGEST_TABLE = 1 << 22
+_Digits = list[tuple[Ints, int]]  # columns, each with its base
 
 
 @dataclass(frozen=True)
@@ -25,28 +26,37 @@ class Patterns:
     ) -> tuple["Patterns", Ints]:
         """The patterns, with equal signs adjacent, and the pattern of each SNP."""
         digits = [(sign + 1, 3) for sign in signs or []] + [(cell, n_codes) for cell in cells]
-        index = _rank_rows(digits)
-        counts = np.zeros(int(index.max()) + 1)
-        example = np.empty(len(counts), np.intp)
-        for part in slices(len(index), max(len(counts), 1 << 17)):
-            patterns = index[part].astype(np.intp)
-            counts += np.bincount(patterns, minlength=len(counts))
-            example[patterns] = np.arange(part.start, part.stop)
-        return cls(
-            np.array([cell[example] for cell in cells]),
-            counts,
-            np.array([sign[example] for sign in signs]) if signs else None,
-        ), index
+        is_small = math.prod(base for _, base in digits) <= _LARGEST_TABLE
+        found, counts, index = _tabulate(digits) if is_small else _sort_out(digits)
+        found_signs = np.array(found[: -len(cells)], np.int8) - 1 if signs else None
+        return cls(np.array(found[-len(cells) :], cells[0].dtype), counts, found_signs), index
 
     def select(self, which: Ints | slice) -> "Patterns":
         signs = None if self.signs is None else self.signs[:, which]
         return Patterns(self.cells[:, which], self.counts[which], signs)
 
 
-def _rank_rows(digits: list[tuple[Ints, int]]) -> Ints:
-    """Dense lexicographic ranks of rows given as (column, base) pairs."""
-    is_small = math.prod(base for _, base in digits) <= _LARGEST_TABLE
-    code: Ints = np.zeros(len(digits[0][0]), np.int32 if is_small else np.int64)
+def _tabulate(digits: _Digits) -> tuple[Sequence[Ints], Floats, Ints]:
+    """The digits of the distinct rows, their counts, and each row's rank among them."""
+    shape = [base for _, base in digits]
+    table = np.zeros(math.prod(shape))
+    kind: type = np.uint16 if len(table) <= 1 << 16 else np.int32
+    codes: Ints = np.zeros(len(digits[0][0]), kind)
+    parts = list(slices(len(codes), max(len(table), 1 << 17)))
+    for part in parts:
+        for column, base in digits:
+            codes[part] *= base
+            codes[part] += column[part].astype(codes.dtype)
+        table += np.bincount(codes[part], minlength=len(table))
+    occupied, ranks = np.flatnonzero(table), (np.cumsum(table > 0) - 1).astype(codes.dtype)
+    for part in parts:
+        codes[part] = ranks.take(codes[part])
+    return np.unravel_index(occupied, shape), table[occupied], codes
+
+
+def _sort_out(digits: _Digits) -> tuple[Sequence[Ints], Floats, Ints]:
+    """The same where a table of every possible row would be too large."""
+    code: Ints = np.zeros(len(digits[0][0]), np.int64)
     span = 1
     for column, base in digits:
         if span * base >= 2**63:
@@ -55,12 +65,11 @@ def _rank_rows(digits: list[tuple[Ints, int]]) -> Ints:
         code *= base
         code += column
         span *= base
-    if not is_small:
-        return np.unique(code, return_inverse=True)[1]
-    occupied = np.zeros(span, bool)
-    for part in slices(len(code)):
-        occupied[code[part].astype(np.intp)] = True
-    return look_up(np.cumsum(occupied, dtype=np.int32) - 1, code)
+    index = np.unique(code, return_inverse=True)[1]
+    counts = np.bincount(index).astype(np.float64)
+    example = np.empty(len(counts), np.intp)
+    example[index] = np.arange(len(index))
+    return [column[example] for column, _ in digits], counts, index
 
 
 def canonical_order(cells: Sequence[Ints]) -> list[int]:

@@ -148,7 +148,7 @@ def _listed_ids(study: Study) -> tuple[list[int], list[list[int]]]:
     rows, lists, start = [], [], 0
     for cells in study.id_text.chunks:
         keys = study.key[start : start + len(cells)]
-        if cells.null_count < len(cells):
+        if cells.null_count < len(cells) and is_rsid(keys).any():
             lengths = pc.binary_length(cells).fill_null(0).to_numpy()
             long = np.flatnonzero(is_rsid(keys) & (lengths > np.log10(keys + 1.0) + 5))
             long = long[is_true(pc.match_substring_regex(cells.take(long), r"\d\D+rs\d|\drs\d"))]
