@@ -10,6 +10,8 @@ from tests.benchmarks import builds, commands, discoveries, figures, fits, regio
 
 SECTIONS = {
     "run": commands.whole_run,
+    "imputed": commands.imputed,
+    "lookup": commands.short_list,
     "ids": commands.id_styles,
     "dialects": commands.dialects,
     "scaling": commands.scaling,

@@ -10,7 +10,7 @@ from tests.benchmarks.measure import measure, show
 _PLACE = """
 import json, sys
 from repliscan.pipeline.options import Options
-from repliscan.pipeline.placing import read_placed
+from repliscan.pipeline.reading import read_placed
 from repliscan.pipeline.progress import SILENT
 options = Options(**json.loads(sys.argv[2]))
 read_placed([sys.argv[1]], options, options.settings(2).threads, SILENT)

@@ -2,19 +2,19 @@
 
 from importlib.util import find_spec
 
-from tests.benchmarks.inputs import derived, studies
-from tests.benchmarks.measure import Cost, measure, show
+from tests.benchmarks.inputs import derived, imputed_pair, look_up, studies
+from tests.benchmarks.measure import Cost, in_turns, measure, show
 from tests.support import TESTDATA
 
 _PANDAS = """
 import sys, pandas as pd
-first, second = (pd.read_csv(path, sep="\\t") for path in sys.argv[1:])
-first.merge(second, on="rsid")
+first, second = (pd.read_csv(path, sep="\\t") for path in sys.argv[2:])
+first.merge(second, on=sys.argv[1])
 """
 _POLARS = """
 import sys, polars as pl
-first, second = (pl.read_csv(path, separator="\\t") for path in sys.argv[1:])
-first.join(second, on="rsid")
+first, second = (pl.read_csv(path, separator="\\t") for path in sys.argv[2:])
+first.join(second, on=sys.argv[1])
 """
 _READ = """
 import sys, time
@@ -37,22 +37,43 @@ print(time.perf_counter() - start)
 """
 
 
+def _run(files, *options):
+    return "-m", "repliscan", "run", *files, "--out", files[0].parent / "out", *options
+
+
 def run_cost(files, *options, repeats=3):
-    out = files[0].parent / "out"
-    return measure("-m", "repliscan", "run", *files, "--out", out, *options, repeats=repeats)
+    return measure(*_run(files, *options), repeats=repeats)
+
+
+def _against_polars(files, id_column, repeats):
+    if not find_spec("polars"):
+        print("  polars is not installed, and is left out")
+        show("repliscan run", ours := run_cost(files))
+        return ours
+    ours, theirs = in_turns(_run(files), ("-c", _POLARS, id_column, *files), repeats=repeats)
+    show("polars: read and join, and nothing else", theirs)
+    show("repliscan run", ours, theirs)
+    return ours
+
+
+def imputed(folder, scale):
+    _against_polars(imputed_pair(folder, 2.1e7 * scale), "variant_id", repeats=3)
+
+
+def short_list(folder, scale):
+    whole, second = studies(folder, 1e7 * scale)
+    inspect = "-m", "repliscan", "inspect", whole
+    parsed, looked_up = in_turns(inspect, _run([whole, look_up(second)]))
+    show("repliscan inspect, on the whole file", parsed)
+    show("repliscan run, with 200 SNPs of another", looked_up, parsed)
 
 
 def whole_run(folder, scale):
     files = studies(folder, 1e7 * scale)
-    text = run_cost(files)
-    show("repliscan run", text)
-    for peer, code in (("polars", _POLARS), ("pandas", _PANDAS)):
-        if not find_spec(peer):
-            print(f"  {peer} is not installed, and is left out")
-            continue
-        cost = measure("-c", code, *files)
-        show(f"{peer}: read and join, and nothing else", cost)
-        show(f"  repliscan run, against {peer}", text, cost)
+    text = _against_polars(files, "rsid", repeats=5)
+    show(
+        "pandas: read and join, and nothing else", measure("-c", _PANDAS, "rsid", *files, repeats=1)
+    )
     print(f"  report.html: {(files[0].parent / 'out/report.html').stat().st_size / 1e6:.2f} MB")
     show("  with --no-report", run_cost(files, "--no-report"), text)
     show("  parsing alone", measure("-c", _READ, 2, *files, self_timed=True), text)

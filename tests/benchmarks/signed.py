@@ -17,26 +17,24 @@ from repliscan.stats.evidence import Evidence, Genome
 from repliscan.stats.replicate import decide
 from repliscan.stats.settings import Settings
 from repliscan.stats.signed.scores import Scores
-part, m, n = sys.argv[1], int(float(sys.argv[2])), int(sys.argv[3])
+m, n, threads = int(float(sys.argv[1])), *map(int, sys.argv[2:])
 rng = np.random.default_rng(1)
 genome = lay_out(m, 50, rng)
 design = GwasDesign(by_size(0.97, *[0.02 / (n - 1)] * (n - 1), 0.01), overlap=0.3, related=0.8)
 z, places = design.draw(genome.block, rng).z, Genome(genome.chrom << 34 | genome.pos)
 start = time.perf_counter()
 evidence = Evidence(z, Scores.of_z(z), genome=places)
-decide(evidence, Settings(n, method="signed"))
-if part == "locus":
-    start = time.perf_counter()
-    evidence.tested_loci
+decide(evidence, Settings(n, method="signed", threads=threads))
+evidence.tested_loci
 print(time.perf_counter() - start)
 """
 
 
 def fits(folder, scale):
     for m, n in ((1e7 * scale, 2), (5e6 * scale, 3), (5e6 * scale, 5)):
-        for part, label in (("snp", "per SNP"), ("locus", "per locus adds")):
-            cost = measure("-c", _FIT, part, m, n, repeats=3 if n == 2 else 1, self_timed=True)
-            show(f"{n} studies of {m:,.0f} SNPs, {label}", cost)
+        for threads in (1, 2):
+            cost = measure("-c", _FIT, m, n, threads, repeats=1, self_timed=True)
+            show(f"{n} studies of {m:,.0f} SNPs, threads: {threads}", cost)
 
 
 def panel(folder, scale):
