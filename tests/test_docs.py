@@ -14,7 +14,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/walkthrough.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
 def test_the_commands_print_what_the_page_shows(tmp_path, monkeypatch, page):
     (tmp_path / "testdata").symlink_to(TESTDATA)
     monkeypatch.chdir(tmp_path)

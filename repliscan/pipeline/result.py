@@ -32,7 +32,7 @@ class _AsInRun:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """The tables of docs/outputs.md as DataFrames, each built when first used."""
+    """The tables of docs/reference.md as DataFrames, each built when first used."""
 
     findings: Findings
     summary: dict[str, Any]
