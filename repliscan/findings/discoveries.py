@@ -22,7 +22,13 @@ from repliscan.stats.evidence import Evidence
 from repliscan.stats.followup.curse import TrueSizes, true_sizes
 from repliscan.stats.followup.rvalues import INDEPENDENT_TESTS
 from repliscan.stats.followup.second_study import NOMINAL, SecondStudy
-from repliscan.stats.followup.verdicts import VERDICTS, Judgement, judge, needed_multiple
+from repliscan.stats.followup.verdicts import (
+    ENOUGH_POWER,
+    VERDICTS,
+    Judgement,
+    judge,
+    needed_multiple,
+)
 from repliscan.stats.genome_loci import GenomeLoci
 from repliscan.stats.methods.selective import overlap_of
 from repliscan.stats.numerics.normal import size_of_z_at
@@ -142,7 +148,7 @@ class Inquiry:
         verdict[tested] = judged.verdict
         numbers = _number_columns(discovery, other, judged, tested, self.settings.alpha)
         table = self._table(discovery, k, look_up, numbers, verdict, nearby)
-        return table, self._overall(discovery, k, verdict) | judged.overall
+        return table, self._overall(discovery, k, verdict, numbers["power"]) | judged.overall
 
     def _table(
         self,
@@ -203,8 +209,11 @@ class Inquiry:
             **self.annotator.gene_columns(chrom, pos),
         }
 
-    def _overall(self, discovery: _Discovery, k: int, verdict: Ints) -> dict[str, Any]:
+    def _overall(
+        self, discovery: _Discovery, k: int, verdict: Ints, power: Floats
+    ) -> dict[str, Any]:
         is_untested = verdict == VERDICTS.index("untested")
+        is_undecided = verdict == VERDICTS.index("undecided")
         passes = self._locus_qvalues(discovery) <= self.settings.alpha
         counts = np.bincount(verdict, minlength=len(VERDICTS)).tolist()
         return {
@@ -213,6 +222,7 @@ class Inquiry:
             "n_leads": len(verdict),
             **dict(zip(VERDICTS, counts, strict=True)),
             "untested_in_passing_loci": int(np.count_nonzero(is_untested & passes)),
+            "undecided_with_power": int(np.count_nonzero(is_undecided & (power >= ENOUGH_POWER))),
             "null_correlation": overlap_of(self.evidence, (discovery.study, k)),
         }
 

@@ -40,9 +40,17 @@ def table_one(tables: Tables) -> pa.Table:
     is_per_locus = settings.level != "region" and set(copied("locus_qvalue")) - {None}
     q = "locus_qvalue" if is_per_locus else "qvalue"
     columns |= {q: _chances(rows, q), "known": copied("known")}
-    columns["note"] = ["p > 0.05 in a study" if row.get("weak_lead") else None for row in rows]
+    columns["note"] = [_note(row, settings.alpha if is_per_locus else None) for row in rows]
     filled = {name: cells for name, cells in columns.items() if set(cells) != {None}}
     return pa.table(filled)
+
+
+def _note(row: Row, locus_alpha: float | None) -> str | None:
+    notes = {
+        "fails per locus": locus_alpha and (row["locus_qvalue"] or 0) > locus_alpha,
+        "p > 0.05 in a study": row.get("weak_lead"),
+    }
+    return "; ".join(note for note, applies in notes.items() if applies) or None
 
 
 def _estimates(rows: list[Row], name: str) -> dict[str, list[Any]]:

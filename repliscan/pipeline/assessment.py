@@ -179,8 +179,9 @@ def _above_alpha(
 
 def _unsure(background: Background) -> list[Caution]:
     message = (
-        f"The background has a standard error of up to {background.error:.0%} of the null "
-        "variance, so the FDR is unsure. It takes more of the genome to settle it."
+        f"So little of the genome fixes the background only to ±{background.error:.0%} of the null "
+        "variance, so what rests on it is rough: the self-check, locus q and signed hits. "
+        "Genome-wide files would settle it."
     )
     return [Caution("background_unsure", message)] if background.error > _UNSURE else []
 

@@ -11,7 +11,7 @@ MEANINGS = {
     "nearby": "the lead fails, but its locus passes at another SNP",
     "opposite": "the lead’s r-value passes with the other sign",
     "absent": "the study had the power to see the effect, and it is not there",
-    "undecided": "the data cannot tell",
+    "undecided": "the data cannot tell a smaller effect from none",
     "untested": "the study has neither the SNP nor a proxy",
 }
 
@@ -46,14 +46,19 @@ def cautions(summary: Summary) -> list[str]:
     """What a reader of the counts might otherwise get wrong."""
     pairs, follow_up, said = pairs_with_leads(summary), summary["follow_up"], []
     if passing := sum(pair["untested_in_passing_loci"] for pair in pairs):
-        leads = counted(passing, "untested lead lies", "untested leads lie")
-        said.append(f"{leads} where other SNPs show a shared signal.")
+        leads = counted(passing, "untested lead is", "untested leads are")
+        said.append(f"{leads} missing there, but the locus passes on other SNPs.")
+    # A lead that lacks only its sign has a warning of its own.
+    has_all_signs = all(warning["code"] != "direction_unchecked" for warning in summary["warnings"])
+    if has_all_signs and (powered := sum(pair["undecided_with_power"] for pair in pairs)):
+        leads = counted(powered, "undecided lead")
+        said.append(f"{leads} had 80% power: the effect may be smaller there, or absent.")
     if follow_up and follow_up["cut"] and any(pair["untested"] for pair in pairs):
         said.append("An untested lead may have failed: the look-up lists only small p-values.")
     if any(pair["replicated"] and not pair["n_signed"] for pair in pairs):
         said.append("Where signs are unknown, as here, an opposite effect counts as replicated.")
     elif follow_up and len(pairs) == 1 and pairs[0]["replicated"] > summary["n_hits"]:
-        said.append("Verdicts are one-sided tests, so more replicate than the headline counts.")
+        said.append("Verdicts test fewer SNPs, one-sided, so more pass than the headline counts.")
     if (
         summary["n_hits"]
         and not summary["same_direction"]

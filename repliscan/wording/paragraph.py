@@ -35,6 +35,7 @@ _REFERENCES = {
 _CITATION = re.compile("\0(.+?)\0")  # a key of those, between marks that no study's name holds
 _SIGNED = "an empirical Bayes normal mixture model of the aligned z-scores"
 _R_VALUES = f"taking l₀₀ = {NULL_IN_BOTH} and c₂ = 0.5"
+_FILTERS = {"maf": "a minor allele frequency", "info": "an INFO score", "n": "a sample size"}
 _BACKGROUNDS = {
     "auto": "estimated from SNPs with |z| < 2",
     "file": "supplied",
@@ -64,9 +65,21 @@ def _joining(summary: Summary) -> str:
     key = "variant ID" if summary["match"] == "id" else "position"
     return (
         f"Replication was assessed with repliscan {summary['version']}. Summary statistics from "
-        f"{names} were matched by {key} and, where given, by alleles, which left "
-        f"{counted(summary['n_shared'], 'SNP')}."
+        f"{names} were matched by {key} and, where given, by alleles. {_filtering(summary)}"
+        f"This left {counted(summary['n_shared'], 'SNP')}."
     )
+
+
+def _filtering(summary: Summary) -> str:
+    removed = [
+        f"with {_FILTERS[kind]} below {bound:,.10g} in {study['name']}"
+        for study in summary["studies"]
+        for kind, bound in study["filters"].items()
+    ]
+    removed += [f"in {excluded}" for excluded in summary["excluded"]]
+    extracts = (file for file in summary["side_files"] if file["option"] == "--extract")
+    removed += [f"outside {file['path']}" for file in extracts]
+    return f"SNPs {listed(removed, 24)} were removed. " if removed else ""
 
 
 def _cutting(summary: Summary) -> str | None:
@@ -165,7 +178,8 @@ def _outcome(summary: Summary) -> str:
         level = "a false discovery rate (FDR)"
     count = summary["n_hits"]
     found = f"{count:,} {unit(summary, count)}" if count else f"no {unit(summary)}"
-    text = f"At {level} of {summary['alpha']:g}, {found} replicated"
+    verb = "were" if count > 1 else "was"
+    text = f"At {level} of {summary['alpha']:g}, {found} {verb} associated in {claim(summary)}"
     if not summary["n_loci"] or summary["level"] != "snp":
         return text + "."
     text += f", in {counted(summary['n_loci'], 'locus', 'loci')}"
@@ -186,7 +200,7 @@ def _checking(summary: Summary) -> str | None:
         estimate = f"{least} at the least overlap consistent with the data and {most} at the most"
     return (
         "In a sensitivity analysis that allowed for sample overlap, inflation and correlated "
-        f"effects, the estimated FDR of the replicated SNPs was {estimate}. {_background(summary)}"
+        f"effects, the estimated FDR of these SNPs was {estimate}. {_background(summary)}"
     )
 
 

@@ -25,7 +25,15 @@ def test_it_is_narrow_and_holds_the_loci_rounded(tmp_path):
 
 def test_a_weak_lead_has_a_note(tmp_path):
     result = with_a_weak_lead()
-    assert list(written(result, tmp_path).note.notna()) == list(result.loci.max_p > 0.05)
+    notes = written(result, tmp_path).note.fillna("")
+    assert list(notes.str.contains("p > 0.05")) == list(result.loci.max_p > 0.05)
+
+
+def test_a_locus_of_hits_that_fails_per_locus_says_so(tmp_path):
+    result = repliscan.run([EAS, EUR])
+    fails = written(result, tmp_path).note.fillna("").str.contains("fails per locus")
+    assert list(fails) == list(result.loci.locus_qvalue > 0.05)
+    assert 0 < fails.sum() < len(fails)
 
 
 def test_it_stays_narrow_for_many_studies_and_keeps_its_heading_with_no_hits(tmp_path):

@@ -14,6 +14,7 @@ from repliscan.charts.chart import Chart
 from repliscan.charts.clouds import rows_behind, thin
 from repliscan.output.report.listing import Listing
 from repliscan.output.report.render import render_report
+from repliscan.wording.paragraph import methods_paragraph
 from tests.plots.support import a_look_up, with_a_weak_lead
 from tests.support import EAS, EUR, studies_with_signals
 
@@ -233,3 +234,9 @@ def test_a_browser_sorts_the_table_with_no_error_or_request(tmp_path):
     seen = in_browser(page([EAS, EUR]), tmp_path)
     assert seen["up"] == sorted(seen["up"]) == seen["down"][::-1]
     assert seen["up"][0] < 10 <= seen["up"][-1]  # as text, these would sort the other way
+
+
+def test_the_methods_paragraph_names_the_filters():
+    result = repliscan.run([EAS, EUR], min_maf={"eas": 0.05}, exclude="1:1-90000000")
+    text, _ = methods_paragraph(result.summary, result.findings)
+    assert "a minor allele frequency below 0.05 in eas and in 1:1-90000000 were removed" in text
