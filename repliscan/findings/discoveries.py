@@ -30,7 +30,7 @@ from repliscan.stats.followup.verdicts import (
     needed_multiple,
 )
 from repliscan.stats.genome_loci import GenomeLoci
-from repliscan.stats.methods.selective import overlap_of
+from repliscan.stats.methods.selective import is_overlap_sure, overlap_of
 from repliscan.stats.numerics.normal import size_of_z_at
 from repliscan.stats.settings import Settings
 from repliscan.sumstats.pvalues import unpack_neglog10, unpack_p
@@ -133,6 +133,7 @@ class Inquiry:
             other.size * np.where(agreement == 0, 1, agreement),
             agreement != 0,
             overlap_of(self.evidence, (j, k)) * r,
+            is_overlap_sure(self.evidence, (j, k)),
         )
         judged = judge(
             second,

@@ -177,3 +177,10 @@ def test_a_lead_of_unknown_direction_is_undecided_and_named():
     assert "direction of rs51 is unknown" in result.warnings[0].message
     settled = repliscan.run([first, second], tested=10**6, strand="forward")
     assert (set(settled.discoveries.verdict), settled.warnings) == ({"replicated"}, [])
+
+
+def test_an_n_that_counts_every_control_does_not_keep_effects_from_being_absent():
+    first, second = studies_of(10, np.random.default_rng(1).standard_normal(60), N=50_000)
+    rows, pair = look_ups([first, second.assign(N=150_000)])
+    assert pair["scale"] == "effects"
+    assert (rows.verdict == "absent").mean() > 0.8

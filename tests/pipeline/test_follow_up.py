@@ -195,3 +195,17 @@ def test_failures_at_a_first_stage_count_though_the_next_cohort_left_them_out(st
     first_stage = at(studies[1], top(studies[0], 200))
     result = run(studies[0], first_stage, at(studies[2], first_stage[first_stage.P < 0.05]))
     assert result.summary["follow_up"]["followed_up"] == 200
+
+
+def test_one_block_of_tight_ld_does_not_make_a_file_look_thinned():
+    rng = np.random.default_rng(0)
+    z, pos = rng.standard_normal((2, 100_000)), np.arange(1, 100_001) * 20_000
+    z[0, :400], pos[:400] = rng.normal(3.5, 0.03, 400), np.arange(1, 401)
+    frames = [study_from_z(scores, BP=pos) for scores in z]
+    assert run(*frames, method="maxp").summary["design"] == "whole"
+
+
+def test_a_look_up_that_lacks_many_leads_and_replicates_the_rest_is_not_cut(studies):
+    leads = top(studies[0], 100)
+    look_up = at(studies[1], leads)[:60].assign(P=np.r_[0.03, np.geomspace(1e-12, 1e-3, 59)])
+    assert run(leads, look_up, tested=M).summary["follow_up"]["cut"] == []

@@ -143,12 +143,16 @@ def _strangers(joined: Joined, j: int, discovery: int) -> int:
 def _lists_only_successes(study: Study, strangers: int, covered: float) -> bool:
     """A release of its own top hits, or a look-up that leaves out what failed.
 
-    One in which everything replicated also has small p, but lacks few leads, or has no p near 0.05.
+    One in which everything replicated also has small p, but lacks few leads or has few near 0.05.
     """
     if len(study) >= ENOUGH and 2 * strangers >= len(study):
         return bool(_kind_of_file(study))
     lacks_many = covered < (0.75 if len(study) >= 10 else 0.5)
-    return len(study) >= 3 and lacks_many and bool(0.002 < study.p.max() <= 0.05)
+    return (
+        len(study) >= 3
+        and lacks_many
+        and bool(study.p.max() <= 0.05 and np.mean(study.p > 0.005) >= 0.1)
+    )
 
 
 def _is_first_stage(joined: Joined, j: int) -> bool:

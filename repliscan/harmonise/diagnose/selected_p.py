@@ -49,10 +49,13 @@ def _has_step(p: Floats, stretches: Ints) -> bool:
     z, stretches = size_of_z_at(p[near]), stretches[near]
     for step in np.arange(1.5, 5.8, _STEP_WIDTH / 4):
         low, middle, high = np.searchsorted(z, [step - _STEP_WIDTH, step, step + _STEP_WIDTH])
-        if high - middle < 3 * (middle - low) + 2 * _SCATTERED:
+        needed = 3 * (middle - low) + 2 * _SCATTERED
+        if high - middle < needed:
             continue
         # Neither one block of LD nor rounded p-values may make the step.
-        if min(len(np.unique(values[middle:high])) for values in (stretches, z)) >= _SCATTERED:
+        counts = np.unique(stretches[middle:high], return_counts=True)[1]
+        is_spread = min(len(counts), len(np.unique(z[middle:high]))) >= _SCATTERED
+        if is_spread and np.minimum(counts, 3 * np.median(counts)).sum() >= needed:
             return True
     return False
 

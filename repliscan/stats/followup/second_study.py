@@ -35,10 +35,11 @@ class SecondStudy:
     z: Floats  # positive with the discovery's sign, and wherever the sign is unknown
     is_signed: Bools
     overlap: Floats  # ρ
+    is_overlap_sure: bool = True  # if not, taking all of ρ out is already wary
 
     def take(self, leads: Ints) -> "SecondStudy":
         parts = (self.z[leads], self.is_signed[leads], self.overlap[leads])
-        return SecondStudy(self.sizes.take(leads), *parts)
+        return SecondStudy(self.sizes.take(leads), *parts, self.is_overlap_sure)
 
     def p_values(self, direction: int = 1) -> Floats:
         """One-sided where the sign is known, and free of what shared samples carry over."""
@@ -95,7 +96,7 @@ class SecondStudy:
 
     @cached_property
     def _wary(self) -> "SecondStudy":
-        return replace(self, sizes=self.sizes.warily())
+        return replace(self, sizes=self.sizes.warily()) if self.is_overlap_sure else self
 
     def _moments(self, gain: Floats, scatter: float) -> tuple[Floats, Floats]:
         """Of z₂, given z₁ and the class of μ: (leads, classes)."""

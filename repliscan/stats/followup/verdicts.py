@@ -97,6 +97,8 @@ def _on_best_scale(second: SecondStudy, gains: Gains) -> tuple[str | None, Float
         return None, gains.by_se, gains.by_se
     explained = {name: _explained(second, gain) for name, gain in ways.items()}
     best = max(explained, key=lambda name: explained[name].log_evidence)
+    if not _clear_slope(second, ways[best]):  # no effect is seen that could tell the ways apart
+        best = min(ways, key=lambda name: float(np.nanmedian(ways[name])))
     gain, explanation, slope = ways[best], explained[best], _clear_slope(second, ways[best])
 
     # Effects that are there, but of a size that no κ allows, are not absent.
@@ -108,7 +110,9 @@ def _on_best_scale(second: SecondStudy, gains: Gains) -> tuple[str | None, Float
                 return best, gain, refitted.p_absent
             return "fitted", slope * gain, refitted.p_absent
     # With the scale in doubt, only effects that are seen can show that the study had the power.
-    if not slope and (len(ways) > 1 or np.nanmedian(gain) > _LARGEST_GAIN):
+    # An N that counts every control overstates it, and then the SEs are the cautious way.
+    is_in_doubt = (ratio or 0) > _SAME_SCALE or np.nanmedian(gain) > _LARGEST_GAIN
+    if not slope and is_in_doubt:
         return best, gain, np.full(len(gain), np.nan)
     return best, gain, explanation.p_absent
 

@@ -32,13 +32,20 @@ def follow_up(evidence: Evidence, settings: Settings) -> Fit:
 
 
 def overlap_of(evidence: Evidence, pair: tuple[int, int]) -> float:
-    """The part of two studies' null correlation that polygenic signal cannot explain."""
+    """Two studies' null correlation, at the most: polygenic signal can hide real overlap."""
     if evidence.background:
-        correlation = evidence.background.overlap_range(*pair)[0]
+        correlation = float(evidence.background.correlation[pair])
     else:
         estimate = evidence.null_correlations[min(pair), max(pair)]
-        correlation = estimate.least if estimate.is_clear else 0.0
+        correlation = estimate.value if estimate.value and estimate.is_clear else 0.0
     return correlation if abs(correlation) >= _NEGLIGIBLE_OVERLAP else 0.0
+
+
+def is_overlap_sure(evidence: Evidence, pair: tuple[int, int]) -> bool:
+    """Whether it is more than polygenic signal could explain."""
+    if evidence.background:
+        return bool(evidence.background.overlap_range(*pair)[0])
+    return bool(evidence.null_correlations[min(pair), max(pair)].least)
 
 
 def _p_in(
@@ -53,7 +60,8 @@ def _p_in(
         is_signed = agreement != 0
         z_second *= np.where(is_signed, agreement, 1)
         sizes = true_sizes(z, z.min(), m)
-        study = SecondStudy(sizes, z_second, is_signed, np.full(len(rows), overlap))
+        overlaps, is_sure = np.full(len(rows), overlap), is_overlap_sure(evidence, pair)
+        study = SecondStudy(sizes, z_second, is_signed, overlaps, is_sure)
         towards, against = study.p_values(), study.p_values(direction=-1)
         second = np.where(is_signed, np.minimum(2 * np.minimum(towards, against), 1), towards)
     return np.where(agreement > 0, towards, 1) if settings.same_direction else second

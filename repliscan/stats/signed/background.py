@@ -131,7 +131,9 @@ def estimate_background(
     if sites is not None and len(scores) <= _SURELY_ENOUGH:
         covariance, errors = with_errors(covariance, scores, sites)
         noise = np.maximum(errors, noise)
-    assured = usable(identity + _shrunk(covariance - identity, 2 * noise))
+    excess = _shrunk(covariance - identity, 2 * noise)
+    # Once a variance is clearly above 1, all of it counts: under LD its noise would hide much.
+    assured = usable(np.where(identity * excess > 0, covariance, identity + excess))
     return Background(covariance, "auto", errors, least_overlap(covariance, noise), assured)
 
 
