@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,23 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
+
+
+class Column(Protocol):
+    """Floats, or what stands in for them and makes only the rows that are asked for."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, rows: Any, /) -> Any: ...
+    def __array__(self) -> Floats: ...
+
+
+class Matrix(Column, Protocol):
+    """The same in two dimensions. `T` gives its columns, and np.asarray the whole of it."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def T(self) -> Any: ...
 
 
 def slices(length: int, size: int = 1 << 17) -> Iterator[slice]:

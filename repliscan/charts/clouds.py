@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repliscan.arrays import Bools, Floats, Ints, slices
+from repliscan.arrays import Bools, Column, Floats, Ints, slices
 from repliscan.charts.axis import Axis
 from repliscan.charts.chart import GREYS, LIGHT_VERMILION, VERMILION, shortened
 from repliscan.findings.finished import Findings
-from repliscan.findings.tables import NOMINAL
+from repliscan.findings.tables import NOMINAL, rows_with_nominal
 from repliscan.genome.lexicon import Lexicon
 from repliscan.sumstats.pvalues import unpack_neglog10
 from repliscan.sumstats.study import GENOME_WIDE, Study
@@ -21,7 +21,7 @@ _BLOCK = 1 << 16
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
-def thin(*columns: Floats) -> Ints:
+def thin(*columns: Column) -> Ints:
     """The rows to draw, given one study's p-values or two. Rows with a NaN are left out.
 
     A row is kept with a chance that is inversely proportional to its p, or to the product of its
@@ -60,10 +60,8 @@ def signal(findings: Findings) -> Ints:
     settings = findings.settings
     if settings.level == "snp":
         return findings.hit_variants
-    nominal = np.zeros(len(findings.joined), np.int16)
-    for j in range(settings.n_studies):
-        nominal += findings.units.snp_p(j) <= NOMINAL
-    variants = np.flatnonzero(nominal >= settings.required)
+    columns = [findings.units.snp_p(j) for j in range(settings.n_studies)]
+    variants = rows_with_nominal(columns, settings.required)
     return np.union1d(variants[findings.locus_of(variants) >= 0], findings.hit_variants)
 
 

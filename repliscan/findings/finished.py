@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from repliscan.arrays import Bools, Floats, Ints, opens_group
+from repliscan.arrays import Bools, Column, Floats, Ints, Matrix, opens_group
 from repliscan.findings.annotator import Annotator
 from repliscan.findings.discoveries import Discoveries
 from repliscan.genome.intervals import locus_names
@@ -32,7 +32,7 @@ _LONG_RANGE = 6  # windows
 @dataclass(frozen=True)
 class SnpUnits:
     joined: Joined
-    p: Floats  # (units, studies)
+    p: Matrix  # (units, studies)
     required: int  # the number of studies in the claim
 
     def leads(self, units: Ints) -> Ints:
@@ -43,9 +43,10 @@ class SnpUnits:
         """Chromosome codes and positions."""
         return self.joined.chrom[units], self.joined.pos[units]
 
-    def snp_p(self, study: int) -> Floats:
+    def snp_p(self, study: int) -> Column:
         """Of every variant, whatever the unit."""
-        return self.p[:, study]
+        column: Column = self.p.T[study]
+        return column
 
     def neglog10p(self, study: int, units: Ints) -> Floats:
         return unpack_neglog10(self.joined.values(study, "p", units))
@@ -171,7 +172,7 @@ class Findings:
         return self.units.joined
 
     @property
-    def p(self) -> Floats:
+    def p(self) -> Matrix:
         """(units, studies)"""
         return self.units.p
 

@@ -1,13 +1,13 @@
 """The tables of hits, loci, regions and all variants."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
 
-from repliscan.arrays import Floats, Ints, across_columns, slices
+from repliscan.arrays import Column, Floats, Ints, slices
 from repliscan.findings.annotator import GENE_COLUMNS
 from repliscan.findings.finished import Findings, RegionUnits
 from repliscan.findings.known import KNOWN_LOCUS, LABELS, NEW
@@ -121,8 +121,7 @@ class Tables:
     def nearest_misses(self, count: int) -> pa.Table:
         """Of the units with p ≤ 0.05 where the claim needs it, those of least q, a window apart."""
         found, required = self.findings, self.findings.settings.required
-        n_nominal = across_columns(np.add, (found.p <= NOMINAL).astype(np.int16))
-        units = np.flatnonzero(n_nominal >= required)
+        units = rows_with_nominal(found.p.T, required)
         units = units[found.fit.qvalue[units] < _HOPELESS_Q]
         claims_p = np.sort(found.p[units], axis=1)[:, required - 1]
         units = units[np.lexsort((claims_p, found.fit.qvalue[units]))]
@@ -262,3 +261,11 @@ class HasTables(Protocol):
 
 
 Drawable = HasTables | Tables
+
+
+def rows_with_nominal(columns: Sequence[Column], required: int) -> Ints:
+    """Those with p ≤ 0.05 in so many of the columns."""
+    n_nominal = np.zeros(len(columns[0]), np.int16)
+    for part in slices(len(n_nominal)):
+        n_nominal[part] = sum(column[part] <= NOMINAL for column in columns)
+    return np.flatnonzero(n_nominal >= required)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from repliscan.arrays import Floats, Ints, slices
+from repliscan.arrays import Bools, Floats, Ints, look_up, slices
 from repliscan.errors import Caution
 from repliscan.genome.intervals import IntervalIndex
 from repliscan.genome.lexicon import HUMAN_AUTOSOMES, Lexicon
@@ -68,9 +68,14 @@ class Joined:
     def values(self, j: int, field: str, which: Which) -> Floats:
         """A float field of study j at some variants; NaN where it lacks them."""
         rows = self.rows[j, which]
-        values: Floats = getattr(self.studies[j], field)[rows]
+        values: Floats = getattr(self.studies[j], field)[rows.astype(np.intp)]
         values[rows == ABSENT] = np.nan
         return values
+
+    def where(self, j: int, is_wanted: Bools) -> Ints:
+        """The variants at some rows of study j."""
+        variants = np.flatnonzero(look_up(is_wanted, self.rows[j]))
+        return variants[self.rows[j, variants] != ABSENT]
 
     def effects(self, j: int, which: Which) -> Floats:
         turns = self.turns[j, which]

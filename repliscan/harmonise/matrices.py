@@ -1,9 +1,12 @@
 """The joined studies as the matrices that the methods take."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
-from repliscan.arrays import Floats, Ints, slices
-from repliscan.harmonise.joined import Joined
+from repliscan.arrays import Floats, Ints, Matrix, slices
+from repliscan.harmonise.joined import Joined, Which
 from repliscan.stats.signed.scores import UNIT, Scores, sizes_of
 from repliscan.threads import map_threads
 
@@ -11,22 +14,58 @@ _LEAST_FLOOR = 8.0  # |z| at R's 2.2e-16 is 8.2
 _SAME_EFFECT = 1.05  # SNPs in perfect LD have one p, but also one effect
 
 
-def p_and_scores(joined: Joined, threads: int) -> tuple[Floats, Scores]:
+@dataclass(frozen=True)
+class _StudyP:
+    joined: Joined
+    study: int
+
+    def __len__(self) -> int:
+        return len(self.joined)
+
+    def __getitem__(self, which: Which) -> Floats:
+        packed = self.joined.values(self.study, "p", which)
+        return np.maximum(packed, 0, out=packed)  # what is too small for a double is 0
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return self[:]
+
+
+class _JoinedP:
+    """(SNPs, studies) of p-values. They stay in the studies: a copy would be a tenth of a run."""
+
+    def __init__(self, joined: Joined) -> None:
+        self.T = [_StudyP(joined, j) for j in range(len(joined.studies))]
+        self.shape = len(joined), len(joined.studies)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, at: Which | tuple[Which, int | slice]) -> Floats:
+        which, studies = at if isinstance(at, tuple) else (at, slice(None))
+        if isinstance(studies, slice):
+            return np.array([column[which] for column in self.T[studies]]).T
+        return self.T[studies][which]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        whole = np.empty(self.shape, order="F")
+        for part in slices(len(self)):
+            whole[part] = self[part]
+        return whole
+
+
+def p_and_scores(joined: Joined, threads: int) -> tuple[Matrix, Scores]:
     """The p-values, as (SNPs, studies), and the signed scores."""
-    p, sizes = np.empty(joined.rows.shape), np.empty(joined.rows.shape, np.uint16)
-    signs = np.empty(joined.rows.shape, np.int8)
+    sizes, signs = np.empty(joined.rows.shape, np.uint16), np.empty(joined.rows.shape, np.int8)
 
     def fill(part: slice) -> None:
         signs[:, part] = joined.signs(part).T
-        for j in range(len(p)):
-            packed = joined.values(j, "p", part)
-            sizes[j, part] = sizes_of(packed)
-            np.maximum(packed, 0, out=p[j, part])  # what is too small for a double is 0
+        for j, of_study in enumerate(sizes):
+            of_study[part] = sizes_of(joined.values(j, "p", part))
 
     map_threads(fill, slices(len(joined)), threads)
     for j, of_study in enumerate(sizes):
         _lift_floored(joined, j, of_study)
-    return p.T, Scores(sizes, signs)
+    return _JoinedP(joined), Scores(sizes, signs)
 
 
 def _lift_floored(joined: Joined, study: int, sizes: Ints) -> None:

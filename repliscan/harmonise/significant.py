@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints, distinct, spaced_rows
+from repliscan.arrays import Ints, distinct, spaced_rows
 from repliscan.genome.identifiers import among
 from repliscan.harmonise.diagnose.design import Choice, discoverers_of
 from repliscan.harmonise.join.agreement import Matches, locate
@@ -37,18 +37,20 @@ class _Part:
 
 def significant_snps(
     joined: Joined,
-    p: Floats,
     threshold: float,
     choice: Choice | None,
     select: Callable[[Matches], Selected],
     strand: str,
 ) -> Significant:
-    """`p` is the run's matrix. --extract and --exclude apply to unshared SNPs too."""
+    """--extract and --exclude apply to unshared SNPs too."""
     studies, discoverers = joined.studies, discoverers_of(joined, choice)
-    shared = distinct(np.concatenate([np.flatnonzero(p[:, j] <= threshold) for j in discoverers]))
+    is_significant = {j: studies[j].p <= threshold for j in discoverers}
+    shared = distinct(
+        np.concatenate([joined.where(j, marks) for j, marks in is_significant.items()])
+    )
     unshared: list[Ints] = [np.zeros(0, np.intp)] * len(studies)
     for j in discoverers:
-        significant = np.flatnonzero(studies[j].p <= threshold)
+        significant = np.flatnonzero(is_significant[j])
         unshared[j] = np.setdiff1d(significant, joined.rows[j, shared], assume_unique=True)
     witnesses = spaced_rows(len(joined), _WITNESSES)
     parts = [_Part.of(joined, witnesses), _Part.of(joined, shared)]

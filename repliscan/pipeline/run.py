@@ -107,7 +107,7 @@ def _find(
         assessment, doubts = assess(evidence, fit, settings, joined, debug)
 
     significant = significant_snps(
-        joined, evidence.p, options.discovery_p, choice, gathered.selection, options.strand
+        joined, options.discovery_p, choice, gathered.selection, options.strand
     )
     loci, panels = assessment.loci, referenced.panels
     discoveries = Inquiry(

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats, Ints, Matrix
 from repliscan.errors import Caution, DataError
 from repliscan.stats.fit import Fit
 from repliscan.stats.genome_loci import GenomeLoci
@@ -36,7 +36,7 @@ class Genome:
 
 @dataclass(frozen=True)
 class Evidence:
-    p: Floats  # (SNPs, studies)
+    p: Matrix  # (SNPs, studies)
     scores: Scores
     same_direction: bool = False
     genome: Genome | None = None

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats, Ints, Matrix
 from repliscan.errors import Caution, DataError, UsageError
 from repliscan.genome.sites import CHROMOSOME_SHIFT
 from repliscan.stats.evidence import Evidence, Genome, signed
@@ -26,7 +27,7 @@ from repliscan.stats.signed.reach import ld_reach, window_for
 from repliscan.stats.signed.scores import Scores, sizes_of
 from repliscan.threads import available_cpus
 
-_ON_P_VALUES: dict[str, Callable[[Floats, Ints | None, Settings], Fit]] = {
+_ON_P_VALUES: dict[str, Callable[[Any, Ints | None, Settings], Fit]] = {
     procedure.__name__: procedure
     for procedure in (pairwise, joint, maxp, bh, jump, adafilter, radjust, marr, idr)
 }
@@ -81,7 +82,7 @@ def replicate(
     return apply_method(matrix, (effects > 0).astype(np.int8) - (effects < 0), settings)
 
 
-def apply_method(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+def apply_method(p: Matrix, signs: Ints | None, settings: Settings) -> Fit:
     """Run resolved settings on checked p-values, of which nothing else is known."""
     if settings.method in _ON_P_VALUES:
         return _on_p_values(p, signs, settings).spelled_out()
@@ -98,7 +99,9 @@ def decide(evidence: Evidence, settings: Settings) -> Fit:
     return _guarded(len(evidence.p), settings, lambda: procedure(evidence, settings))
 
 
-def _on_p_values(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+def _on_p_values(p: Matrix, signs: Ints | None, settings: Settings) -> Fit:
+    if settings.method not in ("pairwise", "joint"):  # those two read it piece by piece
+        p = np.asarray(p)
     return _guarded(len(p), settings, lambda: _ON_P_VALUES[settings.method](p, signs, settings))
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats, Ints, Matrix
 from repliscan.errors import Caution
 from repliscan.stats.fit import Fit
 from repliscan.stats.replicate import apply_method
@@ -13,10 +13,10 @@ from repliscan.stats.settings import METHODS, MIN_SNPS, Settings
 
 
 def fit_regions(
-    p: Floats, members: Ints, offsets: Ints, settings: Settings
+    snp_p: Matrix, members: Ints, offsets: Ints, settings: Settings
 ) -> tuple[Floats, Settings, Fit]:
     """The combined p-values, the settings that could be used, and the result."""
-    p = simes(p, members, offsets)
+    p = simes(np.asarray(snp_p), members, offsets)
     if len(p) >= MIN_SNPS or not METHODS[settings.method].fits:
         settings = replace(settings, smooth=settings.smooth and not is_conservative(p))
         return p, settings, apply_method(p, None, settings)

@@ -7,11 +7,10 @@ from itertools import combinations
 import numpy as np
 import scipy
 
-from repliscan.arrays import Floats, Ints, distinct, look_up
+from repliscan.arrays import Floats, Ints, distinct
 from repliscan.errors import Caution
 from repliscan.genome.sites import linear
 from repliscan.harmonise.joined import Joined
-from repliscan.harmonise.matching import ABSENT
 from repliscan.sumstats.study import GENOME_WIDE, Study
 
 _NOMINAL = 0.05
@@ -26,10 +25,7 @@ _PLAIN_NAMES = ("eff", "ea", "test", "cod", "risk", "inc")  # how effect alleles
 def sign_cautions(joined: Joined) -> list[Caution]:
     """A misread effect allele turns every sign of one study."""
     strong_p = min((_COINCIDENCES / len(joined)) ** 0.5, _NOMINAL)
-    strong = [
-        np.flatnonzero(look_up(study.p < strong_p, rows) & (rows != ABSENT))
-        for study, rows in zip(joined.studies, joined.rows, strict=True)
-    ]
+    strong = [joined.where(j, study.p < strong_p) for j, study in enumerate(joined.studies)]
     opposed = {
         (j, k): evidence
         for j, k in combinations(range(len(strong)), 2)

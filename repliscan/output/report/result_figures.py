@@ -56,7 +56,7 @@ def manhattan(tables: Tables) -> str | None:
 
 def study_against_study(findings: Findings) -> str:
     pairs, panels = _pairs(findings), []
-    kept = [thin(findings.p[:, j], findings.p[:, k]) for j, k in pairs]
+    kept = [thin(findings.p.T[j], findings.p.T[k]) for j, k in pairs]
     clouds = [
         [findings.units.neglog10p(j, units) for j in pair]
         for pair, units in zip(pairs, kept, strict=True)

@@ -20,7 +20,7 @@ def conjfdr(evidence: Evidence, settings: Settings) -> Fit:
         weights = genome.linkage.pruning_weights.copy()
     if genome and genome.long_range:
         weights[(genome.sites >= genome.long_range[0]) & (genome.sites <= genome.long_range[1])] = 0
-    steps = -np.log10(np.maximum(evidence.p.T, 1e-300)) / _STEP
+    steps = -np.log10(np.maximum(np.asarray(evidence.p).T, 1e-300)) / _STEP
     both = [_conditional(steps[j], steps[1 - j], weights) for j in (0, 1)]
     pruned = bool(genome and genome.linkage)
     return without_lfdr("conjfdr", settings.alpha, np.maximum(*both), pruned=pruned)

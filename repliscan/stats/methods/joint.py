@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints, Tabled
+from repliscan.arrays import Floats, Ints, Matrix, Tabled
 from repliscan.errors import Caution
 from repliscan.stats.fit import Fit
 from repliscan.stats.numerics.cell_patterns import Patterns, canonical_order
@@ -58,7 +58,7 @@ def score(patterns: Patterns, grid: Grid, states: States, settings: Settings) ->
     return Scored(mixture, shares, lfdr, qvalue)
 
 
-def joint(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+def joint(p: Matrix, signs: Ints | None, settings: Settings) -> Fit:
     n = p.shape[1]
     grid = default_grid(settings.null_above, n)
     states = States(n, settings.required, directional=signs is not None)

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints, slices
+from repliscan.arrays import Floats, Ints, Matrix, slices
 from repliscan.errors import Caution
 from repliscan.stats.fit import Fit
 from repliscan.stats.methods.joint import (
@@ -113,7 +113,7 @@ class _Pair:
     rung_by_cells: Ints  # indexed by first cell · grid size + second cell
 
 
-def pairwise(p: Floats, signs: Ints | None, settings: Settings) -> Fit:
+def pairwise(p: Matrix, signs: Ints | None, settings: Settings) -> Fit:
     m, n = p.shape
     if n == 2:
         return joint(p, signs, settings)

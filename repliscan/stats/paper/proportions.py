@@ -5,7 +5,7 @@ from math import fsum
 
 import numpy as np
 
-from repliscan.arrays import Floats, across_columns, slices
+from repliscan.arrays import Floats, Matrix, across_columns, slices
 from repliscan.stats.numerics.cell_patterns import Patterns
 from repliscan.stats.paper.grid import Grid
 from repliscan.stats.paper.mixture import Mixture
@@ -25,14 +25,15 @@ class Proportions:
     trouble: str | None  # why bounds stand in for some estimates
 
 
-def choose_tau(p: Floats) -> float:
+def choose_tau(p: Matrix) -> float:
     rank = min(_SNPS_BELOW_TAU, len(p)) - 1
-    largest = across_columns(np.maximum, p)
+    parts = (across_columns(np.maximum, p[part]) for part in slices(len(p)))
+    largest = np.concatenate(list(parts))
     return float(np.clip(np.partition(largest, rank)[rank], *_TAU_RANGE))
 
 
 def estimate_proportions(
-    p: Floats, models: dict[tuple[int, ...], Mixture], tau: float
+    p: Matrix, models: dict[tuple[int, ...], Mixture], tau: float
 ) -> Proportions:
     """Algorithm 2, step 2: π̂₀ … π̂ₙ₊₁, from how often p ≤ τ in all studies or all but one."""
     n = p.shape[1]
@@ -71,7 +72,7 @@ def _completed(tau: float, pi0: float, misses: Floats, trouble: str | None) -> P
     return Proportions(tau, np.r_[pi0, misses, max(1 - pi0 - fsum(misses), 0)], trouble)
 
 
-def _shares_below(p: Floats, tau: float) -> tuple[float, Floats]:
+def _shares_below(p: Matrix, tau: float) -> tuple[float, Floats]:
     """The share of SNPs with every p ≤ τ, and per study the share with every other p ≤ τ."""
     in_all, in_others_only = 0, np.zeros(p.shape[1])
     for part in slices(len(p)):

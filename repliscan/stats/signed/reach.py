@@ -6,7 +6,7 @@ distance traces the decay of LD.
 
 import numpy as np
 
-from repliscan.arrays import Floats, Ints
+from repliscan.arrays import Floats, Ints, slices
 from repliscan.stats.signed.scores import UNIT, Scores
 
 USUAL_WINDOW = 500_000
@@ -46,8 +46,11 @@ def window_for(window_kb: float | None, reach: int | None) -> int:
 
 def _sample(sites: Ints) -> Ints:
     """Placed SNPs, chosen by a hash of the site, so that the order of the rows cannot matter."""
-    hashed = sites.astype(np.uint32) * _SCRAMBLE
-    rows = np.flatnonzero(hashed <= (2**32 - 1) // (len(sites) // _SAMPLE + 1))
+    highest = (2**32 - 1) // (len(sites) // _SAMPLE + 1)
+    is_chosen = np.empty(len(sites), bool)
+    for part in slices(len(sites)):
+        is_chosen[part] = sites[part].astype(np.uint32) * _SCRAMBLE <= highest
+    rows = np.flatnonzero(is_chosen)
     return rows[sites[rows] > 0]
 
 
