@@ -13,7 +13,7 @@ Bools = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
 
 
-class Column(Protocol):
+class Vector(Protocol):
     """Floats, or what stands in for them and makes only the rows that are asked for."""
 
     def __len__(self) -> int: ...
@@ -21,7 +21,7 @@ class Column(Protocol):
     def __array__(self) -> Floats: ...
 
 
-class Matrix(Column, Protocol):
+class Matrix(Vector, Protocol):
     """The same in two dimensions. `T` gives its columns, and np.asarray the whole of it."""
 
     @property
@@ -43,6 +43,12 @@ def spaced_rows(length: int, most: int) -> Ints:
 def thinned(values: NDArray[Any], most: int) -> NDArray[Any]:
     """The values at their `spaced_rows`, as a view."""
     return values[:: len(values) // most + 1]
+
+
+def sort_sites(values: Ints) -> None:
+    """In place. Files follow the genome, so it is mostly a matter of merging a few long runs."""
+    has_long_runs = np.count_nonzero(values[1:] < values[:-1]) < len(values) // 20
+    values.sort(kind="stable" if has_long_runs else None)
 
 
 def distinct(values: NDArray[Any]) -> NDArray[Any]:

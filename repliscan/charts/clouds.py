@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repliscan.arrays import Bools, Column, Floats, Ints, slices
+from repliscan.arrays import Bools, Floats, Ints, Vector, slices
 from repliscan.charts.axis import Axis
 from repliscan.charts.chart import GREYS, LIGHT_VERMILION, VERMILION, shortened
 from repliscan.findings.finished import Findings
@@ -21,7 +21,7 @@ _BLOCK = 1 << 16
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
-def thin(*columns: Column) -> Ints:
+def thin(*columns: Vector) -> Ints:
     """The rows to draw, given one study's p-values or two. Rows with a NaN are left out.
 
     A row is kept with a chance that is inversely proportional to its p, or to the product of its

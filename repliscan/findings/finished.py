@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from repliscan.arrays import Bools, Column, Floats, Ints, Matrix, opens_group
+from repliscan.arrays import Bools, Floats, Ints, Matrix, Vector, opens_group
 from repliscan.findings.annotator import Annotator
 from repliscan.findings.discoveries import Discoveries
 from repliscan.genome.intervals import locus_names
@@ -43,9 +43,9 @@ class SnpUnits:
         """Chromosome codes and positions."""
         return self.joined.chrom[units], self.joined.pos[units]
 
-    def snp_p(self, study: int) -> Column:
+    def snp_p(self, study: int) -> Vector:
         """Of every variant, whatever the unit."""
-        column: Column = self.p.T[study]
+        column: Vector = self.p.T[study]
         return column
 
     def neglog10p(self, study: int, units: Ints) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
-from repliscan.arrays import Column, Floats, Ints, slices
+from repliscan.arrays import Floats, Ints, Vector, slices
 from repliscan.findings.annotator import GENE_COLUMNS
 from repliscan.findings.finished import Findings, RegionUnits
 from repliscan.findings.known import KNOWN_LOCUS, LABELS, NEW
@@ -263,7 +263,7 @@ class HasTables(Protocol):
 Drawable = HasTables | Tables
 
 
-def rows_with_nominal(columns: Sequence[Column], required: int) -> Ints:
+def rows_with_nominal(columns: Sequence[Vector], required: int) -> Ints:
     """Those with p ≤ 0.05 in so many of the columns."""
     n_nominal = np.zeros(len(columns[0]), np.int16)
     for part in slices(len(n_nominal)):

@@ -10,7 +10,7 @@ from repliscan.threads import map_threads
 
 ABSENT = -1
 _MOST_SLOTS = 1 << 24
-_IN_CACHE = 1 << 16
+_IN_CACHE = 1 << 17
 _SCRAMBLE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio
 _HALF = np.uint64(32)
 

@@ -148,13 +148,17 @@ def variant_classes(effect: Ints, other: Ints, alleles: Vocabulary) -> Keys:
     _, first, index = np.unique(
         _fingerprint(np.array([effect, other])), return_index=True, return_inverse=True
     )
-    classes = np.zeros(len(first), np.uint64)
-    for k, row in enumerate(first):
-        pair = alleles.names[effect[row]], alleles.names[other[row]]
-        if all(pair):
-            spelling = "/".join(min(sorted(pair), sorted(_flipped(pair))))
-            classes[k] = int.from_bytes(blake2b(spelling.encode(), digest_size=8).digest())
-    return classes[index]
+    pairs = zip(effect[first].tolist(), other[first].tolist(), strict=True)
+    classes = [_class_of((alleles.names[a], alleles.names[b])) for a, b in pairs]
+    return np.array(classes, np.uint64)[index]
+
+
+@lru_cache(maxsize=1 << 16)
+def _class_of(pair: Pair) -> int:
+    if not all(pair):
+        return 0
+    spelling = "/".join(min(sorted(pair), sorted(_flipped(pair))))
+    return int.from_bytes(blake2b(spelling.encode(), digest_size=8).digest())
 
 
 def variant_keys(study: Study, rows: Ints, keys: Keys) -> tuple[Keys, Bools]:

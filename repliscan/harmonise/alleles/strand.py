@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repliscan.arrays import Bools, Floats, Ints, look_up, slices, spaced_rows, thinned
+from repliscan.arrays import Bools, Floats, Ints, look_up, slices, sort_sites, spaced_rows, thinned
 from repliscan.genome.sites import linear
 from repliscan.harmonise.alleles.relation import TURNS, Relation, StudyPair, having
 from repliscan.sumstats.study import Study
@@ -128,7 +128,7 @@ class _KnownStrands:
             known = np.flatnonzero(forward[part] | reverse[part]) + part.start
             packed[filled : filled + len(known)] = 2 * _places(known, chrom, pos) + reverse[known]
             filled += len(known)
-        packed.sort()
+        sort_sites(packed)
         self._is_flipped = packed.astype(np.uint8) & 1
         self._flips = np.flatnonzero(self._is_flipped)
         self.places = np.right_shift(packed, 1, out=packed)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repliscan.arrays import Bools, Floats, Ints, slices
+from repliscan.arrays import Bools, Floats, Ints, slices, sort_sites
 from repliscan.genome.sites import position_of
 
 _BINS_PER_WINDOW = 50
@@ -33,7 +33,8 @@ class Partition:
     @classmethod
     def of_intervals(cls, sites: Ints, starts: Ints, ends: Ints) -> "Partition":
         """Sorted intervals that do not overlap; those with no SNP are left out."""
-        ordered = np.sort(sites)
+        ordered = sites.copy()
+        sort_sites(ordered)
         sizes = np.searchsorted(ordered, ends, "right") - np.searchsorted(ordered, starts)
         return cls(starts[sizes > 0], ends[sizes > 0], sizes[sizes > 0])
 
@@ -103,8 +104,10 @@ def _along_genome(sites: Ints, strength: Floats) -> tuple[Ints, Floats]:
         return sites[order], strength[order]
     packed = sites << _SPARE_BITS
     packed |= strength.view(np.int32) >> _LOST_BITS
-    packed.sort()
-    bits = (packed.astype(np.int32) & (2**_SPARE_BITS - 1)) << _LOST_BITS
+    sort_sites(packed)
+    bits = packed.astype(np.int32)
+    bits &= 2**_SPARE_BITS - 1
+    bits <<= _LOST_BITS
     packed >>= _SPARE_BITS
     return packed, bits.view(np.float32)
 

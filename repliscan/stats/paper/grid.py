@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from repliscan.arrays import Column, Floats, Ints, slices
+from repliscan.arrays import Floats, Ints, Vector, slices
 from repliscan.stats.numerics.normal import size_of_z_at
 
 # The last cell holds every p below 4e-28. Ten densities of that height still multiply in a double.
@@ -51,7 +51,7 @@ class Grid:
         """The number of leading cells where a density may be positive."""
         return int(np.searchsorted(self.edges[1:], self.null_above, side="right"))
 
-    def locate(self, p: Column) -> Ints:
+    def locate(self, p: Vector) -> Ints:
         """The cell of each p."""
         upper = self.edges[1:]
         cells = np.empty(len(p), np.min_scalar_type(self.size))

@@ -154,7 +154,7 @@ def _keep_freed_memory() -> None:
     glibc gives freed memory back to the system until a large allocation has been freed. From then
     on it keeps up to twice that size for reuse.
     """
-    bytes(16 << 20)
+    bytes(30 << 20)
 
 
 class _Loader:
