@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from repliscan.errors import DataError
 from repliscan.tabular.source import Source
 
-BLOCK_BYTES = 1 << 22
+BLOCK_BYTES = 6 << 20  # threads queue for the interpreter at each step on a block, so it is large
 MAX_LINE_BYTES = 1 << 20
 LINE_TOO_LONG = (
     f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB. "

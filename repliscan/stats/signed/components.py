@@ -20,7 +20,7 @@ _SIGNALS_PER_PROFILE = 15
 # Separate and common spreads. With many studies, equal sizes serve effects that are alike
 # everywhere: a wide separate one would let a strong signal in the other studies claim a z of 2.
 _SPREAD_OF_PAIRS, _SPREAD_OF_EQUALS, _SPREAD_OF_PROFILES = (0.2, 0.0), (0.1, 0.2), (0.3, 0.15)
-_ELEMENTS = 1 << 16  # of a block of points by components
+_ELEMENTS = 1 << 18  # of a block of points by components
 
 
 @dataclass(frozen=True)

@@ -65,9 +65,14 @@ class SignedModel:
         self._same_direction, self._given, self._places = same_direction, background, places
 
     def fit_both(self, threads: int) -> None:
-        """The fits per SNP and per locus share only the background, so they can run together."""
-        _ = self._sigma, self._pair
-        map_threads(lambda fit: fit(), [lambda: self._lfdr_of_cells, lambda: self.loci], threads)
+        """The fits per SNP and per locus share only the background, so they can run together.
+
+        For two studies they are so short that threads would only queue for the interpreter.
+        """
+        if self._scores.n_studies > 2:
+            _ = self._sigma
+            fits = [lambda: self._lfdr_of_cells, lambda: self.loci]
+            map_threads(lambda fit: fit(), fits, threads)
 
     @cached_property
     def background(self) -> Background:
