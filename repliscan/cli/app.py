@@ -61,7 +61,12 @@ def _root(
 class _SparingImports:
     """The libraries import much that no command needs, which would be a third of a small run."""
 
-    _ON_FIRST_USE = ("numpy.f2py", "numpy.testing", "scipy.spatial")  # all for scipy
+    _ON_FIRST_USE = (
+        "numpy.f2py",
+        "numpy.testing",
+        "scipy.spatial",
+        "scipy.linalg._decomp_interpolative",
+    )  # all for scipy
 
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: object = None

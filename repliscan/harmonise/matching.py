@@ -24,7 +24,8 @@ class KeyIndex:
     def __init__(self, keys: Keys, threads: int = 1, depth: int = 1) -> None:
         self.keys = keys
         self._multiplier = np.uint64(pow(_SCRAMBLE, depth, 2**64))
-        self._table = np.full(self._count_slots(), ABSENT, np.int32)
+        self._table = np.empty(self._count_slots(), np.int32)
+        map_threads(self._clear, slices(len(self._table), 1 << 20), threads)
         parts = list(slices(len(keys), _IN_CACHE)) or [slice(0, 0)]
         map_threads(self._claim_slots, parts, threads)
         repeats, displaced = zip(*map_threads(self._without_slots, parts, threads), strict=True)
@@ -51,14 +52,15 @@ class KeyIndex:
 
     def first_rows(self, keys: Keys, threads: int = 1) -> Ints:
         """For each of `keys`, the first row that has it, or ABSENT. Key 0 matches nothing."""
-        found = np.full(len(keys), ABSENT, np.int32)
+        if not len(self.keys):
+            return np.full(len(keys), ABSENT, np.int32)
+        found = np.empty(len(keys), np.int32)
 
         def search(part: slice) -> None:
             found[part] = self._search(keys[part])
             found[part][keys[part] == 0] = ABSENT
 
-        if len(self.keys):
-            map_threads(search, slices(len(keys), _IN_CACHE), threads)
+        map_threads(search, slices(len(keys), _IN_CACHE), threads)
         return found
 
     @cached_property
@@ -99,6 +101,9 @@ class KeyIndex:
         slots *= np.uint64(len(self._table))
         slots >>= _HALF
         return slots.view(np.int64)
+
+    def _clear(self, slots: slice) -> None:
+        self._table[slots] = ABSENT
 
     def _claim_slots(self, part: slice) -> None:
         self._table[self._slots_at(part)] = _row_numbers(part)
@@ -157,7 +162,7 @@ def find_keys(ours: Keys, theirs: Keys) -> Ints:
     return KeyIndex(theirs).first_rows(ours)
 
 
-def maybe_in_several(value_sets: Sequence[Ints]) -> list[Bools]:
+def maybe_in_several(value_sets: Sequence[Ints], threads: int) -> list[Bools]:
     """A sift that costs less than an index: true for every value that another set has too.
 
     It looks at the last bits alone, so it is true for some others as well.
@@ -170,9 +175,12 @@ def maybe_in_several(value_sets: Sequence[Ints]) -> list[Bools]:
         seen_again[slots[seen.take(slots)]] = True
         seen[slots] = True
     sifted = [np.empty(len(values), bool) for values in value_sets]
-    for part in slices(len(value_sets[largest]), _IN_CACHE):
+
+    def sift(part: slice) -> None:
         slots = slots_of(value_sets[largest][part], size)
         seen_again[slots[seen.take(slots, out=sifted[largest][part], mode="clip")]] = True
+
+    map_threads(sift, slices(len(value_sets[largest]), _IN_CACHE), threads)
     for j in smaller:
         sifted[j] = seen_again.take(slots_of(value_sets[j], size))
     return sifted

@@ -65,7 +65,9 @@ def _share_a_build(small: Study, large: Study, of_small: KeyIndex, of_large: Key
     return bool(small.provenance.build) and small.provenance.build == large.provenance.build
 
 
-def rekey(left: list[Keyed], crowded: list[Ints], group: list[int]) -> dict[int, Ints]:
+def rekey(
+    left: list[Keyed], crowded: list[Ints], group: list[int], threads: int
+) -> dict[int, Ints]:
     """Change the keys of the studies of `group`, and return by study the places that changed.
 
     `crowded` are rows whose ID some study repeats.
@@ -73,7 +75,7 @@ def rekey(left: list[Keyed], crowded: list[Ints], group: list[int]) -> dict[int,
     touched = {j: _put_sites_for_ids(left[j], crowded[j], group[0]) for j in group}
     members = [left[j] for j in group]
     outsiders = [keyed.keys for j, keyed in enumerate(left) if j not in group]
-    places = _maybe_disputed(members)
+    places = _maybe_disputed(members, threads)
     best_keys = _best_keys(list(map(Keyed.at, members, places)), outsiders)
     changed = {}
     for j, at, best in zip(group, places, best_keys, strict=True):
@@ -95,10 +97,10 @@ def _put_sites_for_ids(keyed: Keyed, crowded: Ints, build: int) -> Ints:
     return wanting
 
 
-def _maybe_disputed(members: list[Keyed]) -> list[Ints]:
+def _maybe_disputed(members: list[Keyed], threads: int) -> list[Ints]:
     """Each study's places, sifted for the sites where two studies have different keys."""
     positions = [look_up(keyed.study.pos, keyed.rows) for keyed in members]
-    places = [np.flatnonzero(is_common) for is_common in maybe_in_several(positions)]
+    places = [np.flatnonzero(is_common) for is_common in maybe_in_several(positions, threads)]
     size = table_size(max(map(len, places)))
     # Each slot keeps a mark of one key. It is disputed if any row there has another.
     slots = [slots_of(pos[at], size) for pos, at in zip(positions, places, strict=True)]

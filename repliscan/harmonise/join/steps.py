@@ -126,8 +126,8 @@ def pair_rows(studies: list[Study], by: str, required: int, threads: int) -> Pai
 
     left = [_left_over(ledgers[j], keys[j], first.rows[j]) for j in range(len(studies))]
     del keys, usable
-    rekeyed = {j: at for group in groups for j, at in rekey(left, crowded, group).items()}
-    left = _worth_matching(ledgers, left, crowded, rekeyed)
+    rekeyed = {j: at for group in groups for j, at in rekey(left, crowded, group, threads).items()}
+    left = _worth_matching(ledgers, left, crowded, rekeyed, threads)
     rows, aside = _match_by_key(ledgers, left, required, threads)
     second = _Round.of(studies, rows, threads)
     cautions = advice.key_cautions(studies, np.hstack([first.rows, rows]), min(map(len, aside)), by)
@@ -155,10 +155,14 @@ def _left_over(ledger: Ledger, keys: Keys, matched: Ints) -> Keyed:
 
 
 def _worth_matching(
-    ledgers: list[Ledger], left: list[Keyed], crowded: list[Ints], rekeyed: dict[int, Ints]
+    ledgers: list[Ledger],
+    left: list[Keyed],
+    crowded: list[Ints],
+    rekeyed: dict[int, Ints],
+    threads: int,
 ) -> list[Keyed]:
     """The rows that may meet another study's, and those that may turn out to be repeated."""
-    wanted = maybe_in_several([keyed.keys for keyed in left])
+    wanted = maybe_in_several([keyed.keys for keyed in left], threads)
     for j, keyed in enumerate(left):
         wanted[j][keyed.places_of(crowded[j])] = True
         if j in rekeyed:
