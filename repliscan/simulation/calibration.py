@@ -4,7 +4,6 @@ import multiprocessing
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from repliscan.arrays import Floats
 from repliscan.errors import UsageError
 from repliscan.simulation.causal import CausalScenario
-from repliscan.simulation.looked_up import CLAIMS, LookUpScenario, LookUpTrial
+from repliscan.simulation.looked_up import CLAIMS, LookUpScenario
 from repliscan.simulation.suites import AnyScenario, Setting
 from repliscan.simulation.trial import MEASURES, VARIANTS, Trial, settings_for
 from repliscan.stats.settings import METHODS, MIN_SNPS, Settings
@@ -20,8 +19,6 @@ from repliscan.stats.settings import METHODS, MIN_SNPS, Settings
 LEVELS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2)
 DEFAULT_METHODS = ("oracle", *METHODS)
 METHODS_FOR_LOCI = ("locus", "two-stage", "conjfdr", "region", "pairwise")
-
-AnyTrial = Trial | LookUpTrial
 
 
 def calibrate(
@@ -62,10 +59,10 @@ def _check(methods: Sequence[str], levels: Sequence[float], repeats: int) -> Non
 
 def _first_trial(
     scenario: Setting, methods: Sequence[str], levels: tuple[float, ...], seed: int
-) -> AnyTrial:
+) -> Trial:
     if isinstance(scenario, LookUpScenario):
         claims = tuple(claim for claim in CLAIMS if claim in methods) or CLAIMS
-        return LookUpTrial(scenario, claims, levels, seed, 0)
+        return Trial(scenario, claims, levels, seed, 0)
     return Trial(scenario, _applicable(scenario, methods), levels, seed, 0)
 
 
@@ -89,25 +86,24 @@ def _applicable(scenario: AnyScenario, methods: Sequence[str]) -> tuple[str, ...
     return tuple(filter(applies, dict.fromkeys(methods)))
 
 
-def _run_all(trials: list[AnyTrial], processes: int) -> Iterator[Floats]:
+def _run_all(trials: list[Trial], processes: int) -> Iterator[Floats]:
     if processes == 1:
-        yield from map(methodcaller("run"), trials)
+        yield from map(Trial.run, trials)
         return
     # Small fits hold the interpreter's lock, so threads would gain nothing.
     context = multiprocessing.get_context("spawn")
     with context.Pool(processes, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        yield from pool.imap(methodcaller("run"), trials, chunksize=2)
+        yield from pool.imap(Trial.run, trials, chunksize=2)
 
 
-def _records(plan: AnyTrial, outcomes: Floats) -> Iterator[dict[str, Any]]:
+def _records(plan: Trial, outcomes: Floats) -> Iterator[dict[str, Any]]:
     scenario = plan.scenario
     for i, method in enumerate(plan.methods):
         is_by_locus = isinstance(scenario, CausalScenario) and method != "signed-snps"
         for k, alpha in enumerate(plan.levels):
-            known: dict[str, Floats] = dict.fromkeys(MEASURES, np.zeros(0))
-            known |= {
+            known = {
                 name: values[~np.isnan(values)]
-                for name, values in zip(MEASURES, outcomes[:, i, k].T, strict=False)
+                for name, values in zip(MEASURES, outcomes[:, i, k].T, strict=True)
             }
             yield {
                 "setting": scenario.name,

@@ -4,7 +4,6 @@
 *Absent* is false if the second study has a quarter or more of the discovery's true effect.
 """
 
-import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -99,26 +98,3 @@ class LookUpScenario:
 def _tally(is_called: Bools, is_true: Bools) -> Tally:
     right = int(np.count_nonzero(is_called & is_true))
     return Tally(int(is_called.sum()), int(is_called.sum()) - right, right, int(is_true.sum()))
-
-
-@dataclass(frozen=True)
-class LookUpTrial:
-    """As a Trial, with the verdicts in place of methods."""
-
-    scenario: LookUpScenario
-    methods: tuple[str, ...]
-    levels: tuple[float, ...]
-    seed: int
-    number: int
-
-    def run(self) -> Floats:
-        name = zlib.crc32(self.scenario.name.encode())
-        leads = self.scenario.draw(np.random.default_rng([self.seed, name, self.number]))
-        by_level = [self.scenario.tallies(leads, alpha) for alpha in self.levels]
-        return np.array([[_measures(at[claim]) for at in by_level] for claim in self.methods])
-
-
-def _measures(tally: Tally) -> tuple[float, ...]:
-    """The first four of a Trial's MEASURES. The self-check's do not apply."""
-    power = tally.true_hits / tally.replicable if tally.replicable else np.nan
-    return tally.false / max(tally.reported, 1), power, tally.true_hits, tally.reported > 0

@@ -9,9 +9,10 @@ import numpy as np
 from repliscan.arrays import Floats, Ints
 from repliscan.errors import UsageError
 from repliscan.simulation.causal import CausalScenario
-from repliscan.simulation.draws import Sample
+from repliscan.simulation.draws import Sample, Tally
+from repliscan.simulation.looked_up import LookUpScenario
 from repliscan.simulation.scenario import Scenario
-from repliscan.simulation.suites import AnyScenario
+from repliscan.simulation.suites import AnyScenario, Setting
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.loci.partition import windows
 from repliscan.stats.numerics.stepup import lfdr_qvalues
@@ -38,7 +39,7 @@ MEASURES = ("fdr", "power", "true_hits", "any_hit", "estimated_fdr", "false_alar
 
 @dataclass(frozen=True)
 class Trial:
-    scenario: AnyScenario
+    scenario: Setting
     methods: tuple[str, ...]
     levels: tuple[float, ...]
     seed: int
@@ -47,12 +48,24 @@ class Trial:
     def run(self) -> Floats:
         """(methods, levels, MEASURES), with NaN where one does not apply."""
         name = zlib.crc32(self.scenario.name.encode())
+        rng = np.random.default_rng([self.seed, name, self.number])
         with one_blas_thread():
-            sample = self.scenario.sample(np.random.default_rng([self.seed, name, self.number]))
+            if isinstance(self.scenario, LookUpScenario):
+                return self._verdicts(self.scenario, rng)
+            sample = self.scenario.sample(rng)
             plain = sample.evidence
             if plain.genome:
                 plain = replace(plain, genome=replace(plain.genome, linkage=None))
             return np.array([self._outcomes(method, sample, plain) for method in self.methods])
+
+    def _verdicts(self, scenario: LookUpScenario, rng: np.random.Generator) -> Floats:
+        """Here the methods are verdicts."""
+        leads = scenario.draw(rng)
+        outcomes = np.full((len(self.methods), len(self.levels), len(MEASURES)), np.nan)
+        for level, alpha in enumerate(self.levels):
+            tallies = scenario.tallies(leads, alpha)
+            outcomes[:, level, :4] = [_measures(tallies[verdict]) for verdict in self.methods]
+        return outcomes
 
     def _outcomes(self, method: str, sample: Sample, plain: Evidence) -> Floats:
         evidence = sample.evidence if method in _USE_PANEL else plain
@@ -63,13 +76,10 @@ class Trial:
             if ranked is None or method == "radjust":  # whose selection depends on alpha
                 ranked = self._ranked(method, sample, evidence, alpha)
             hits = ranked[0][ranked[1] <= alpha]
-            verdict = judge(hits)
-            fdp = verdict.false / max(verdict.reported, 1)
-            power = verdict.true_hits / verdict.replicable if verdict.replicable else np.nan
-            cell[:4] = fdp, power, verdict.true_hits, verdict.reported > 0
+            cell[:4] = _measures(judge(hits))
             if is_checked:
                 check = check_hits(plain.signed, hits, alpha)
-                cell[4:] = check.estimated_fdr, check.is_above_alpha if fdp <= alpha else np.nan
+                cell[4:] = check.estimated_fdr, check.is_above_alpha if cell[0] <= alpha else np.nan
         return outcomes
 
     def _ranked(
@@ -88,6 +98,7 @@ class Trial:
     def _qvalues(self, method: str, sample: Sample, evidence: Evidence, alpha: float) -> Floats:
         if method == "oracle" and sample.oracle_lfdr:
             return lfdr_qvalues(sample.oracle_lfdr())
+        assert not isinstance(self.scenario, LookUpScenario)
         settings = replace(settings_for(self.scenario, method), alpha=alpha)
         if method == "region":
             return _region_qvalues(evidence, settings)
@@ -95,6 +106,12 @@ class Trial:
         if method == "sign-filter" and isinstance(self.scenario, Scenario):
             qvalue[~self.scenario.replicable(evidence.scores.sign.T)] = 1
         return qvalue
+
+
+def _measures(tally: Tally) -> tuple[float, ...]:
+    """The first four of MEASURES."""
+    power = tally.true_hits / tally.replicable if tally.replicable else np.nan
+    return tally.false / max(tally.reported, 1), power, tally.true_hits, tally.reported > 0
 
 
 def settings_for(scenario: AnyScenario, method: str) -> Settings:
