@@ -21,7 +21,7 @@ from repliscan.side_files.panel import PanelVariants
 from repliscan.stats.evidence import Evidence
 from repliscan.stats.followup.curse import TrueSizes, true_sizes
 from repliscan.stats.followup.rvalues import INDEPENDENT_TESTS
-from repliscan.stats.followup.second_study import NOMINAL, SecondStudy
+from repliscan.stats.followup.second_study import SecondStudy
 from repliscan.stats.followup.verdicts import (
     ENOUGH_POWER,
     VERDICTS,
@@ -31,7 +31,7 @@ from repliscan.stats.followup.verdicts import (
 )
 from repliscan.stats.genome_loci import GenomeLoci
 from repliscan.stats.methods.selective import is_overlap_sure, overlap_of
-from repliscan.stats.numerics.normal import size_of_z_at
+from repliscan.stats.numerics.normal import NOMINAL, size_of_z_at
 from repliscan.stats.settings import Settings
 from repliscan.sumstats.pvalues import unpack_neglog10, unpack_p
 from repliscan.sumstats.study import GENOME_WIDE, Study

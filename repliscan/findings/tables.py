@@ -15,11 +15,11 @@ from repliscan.findings.meta_analysis import MetaAnalysis
 from repliscan.genome.intervals import locus_names
 from repliscan.genome.sites import position_of
 from repliscan.harmonise.joined import Joined
+from repliscan.stats.numerics.normal import NOMINAL
 from repliscan.sumstats.pvalues import unpack_neglog10, unpack_p
 from repliscan.tabular.numbers import nullable
 
 ROWS_PER_GROUP = 1 << 18
-NOMINAL = 0.05
 _HOPELESS_Q = 0.9  # no near miss
 _SIGN_CHARACTERS = np.frombuffer(b"-?+", np.uint8)
 

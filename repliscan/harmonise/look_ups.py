@@ -15,11 +15,10 @@ from repliscan.harmonise.matching import ABSENT
 from repliscan.harmonise.references import study_in_panel, turns_to_study
 from repliscan.side_files.panel import PanelVariants
 from repliscan.stats.followup.verdicts import Gains
-from repliscan.stats.numerics.normal import size_of_z
+from repliscan.stats.numerics.normal import LEAST_FLOOR, size_of_z
 from repliscan.sumstats.pvalues import unpack_neglog10
 from repliscan.sumstats.study import Study
 
-_LEAST_FLOOR = 8.0  # |z| at R's smallest p, 2.2e-16
 LEAST_R2 = 0.8
 _REACH = 500_000  # bases
 
@@ -101,7 +100,7 @@ def sizes_at(study: Study, rows: Ints) -> Floats:
     size = size_of_z(unpack_neglog10(np.where(study.p[rows] == 0, -324, study.p[rows])))
     se = study.se[rows]
     by_se = np.abs(study.effect[rows]) / np.where(se > 0, se, np.nan)
-    return np.where((size > _LEAST_FLOOR) & (by_se > size) & (by_se < 1e4), by_se, size)
+    return np.where((size > LEAST_FLOOR) & (by_se > size) & (by_se < 1e4), by_se, size)
 
 
 def with_proxies(

@@ -7,10 +7,10 @@ import numpy as np
 
 from repliscan.arrays import Floats, Ints, Matrix, slices
 from repliscan.harmonise.joined import Joined, Which
+from repliscan.stats.numerics.normal import LEAST_FLOOR
 from repliscan.stats.signed.scores import UNIT, Scores, sizes_of
 from repliscan.threads import map_threads
 
-_LEAST_FLOOR = 8.0  # |z| at R's 2.2e-16 is 8.2
 _SAME_EFFECT = 1.05  # SNPs in perfect LD have one p, but also one effect
 
 
@@ -75,7 +75,7 @@ def _lift_floored(joined: Joined, study: int, sizes: Ints) -> None:
     flattened peak would hide how far its LD can reach, and its shadows would pass for loci.
     """
     top = sizes.max()
-    if top * UNIT < _LEAST_FLOOR:
+    if top * UNIT < LEAST_FLOOR:
         return
     strong = np.flatnonzero(sizes >= top // 2)
     p, effect, se = (joined.values(study, field, strong) for field in ("p", "effect", "se"))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repliscan.arrays import Ints, spaced_rows
+from repliscan.arrays import Ints, distinct, spaced_rows
 from repliscan.genome.identifiers import among
 from repliscan.harmonise.diagnose.selected_p import (
     CUT,
@@ -117,7 +117,7 @@ def _reason(kind: str, name: str, largest_p: float, is_look_up: bool, n_shared: 
 
 
 def _count_stretches(placed: Joined | Study, rows: Ints) -> int:
-    return len(np.unique(stretches_of(placed.chrom[rows], placed.pos[rows])))
+    return len(distinct(stretches_of(placed.chrom[rows], placed.pos[rows])))
 
 
 def _kind_of_file(study: Study) -> str:
@@ -157,5 +157,7 @@ def _lists_only_successes(study: Study, strangers: int, covered: float) -> bool:
 
 def _is_first_stage(joined: Joined, j: int) -> bool:
     """Whether a later cohort took up only what did well in this one. Its failures then count."""
+    if len(joined.studies) == 2:
+        return False
     failed_shared = np.mean(joined.values(j, "p", slice(None)) > 0.1)
-    return len(joined.studies) > 2 and bool(failed_shared < np.mean(joined.studies[j].p > 0.1) / 4)
+    return bool(failed_shared < np.mean(joined.studies[j].p > 0.1) / 4)

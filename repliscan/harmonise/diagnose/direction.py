@@ -11,9 +11,9 @@ from repliscan.arrays import Floats, Ints, distinct
 from repliscan.errors import Caution
 from repliscan.genome.sites import linear
 from repliscan.harmonise.joined import Joined
+from repliscan.stats.numerics.normal import NOMINAL
 from repliscan.sumstats.study import GENOME_WIDE, Study
 
-_NOMINAL = 0.05
 _COINCIDENCES = 0.1  # null SNPs that may be expected to pass for strong in both studies
 _FEWEST, _NEARLY_ALL = 5, 0.9
 _MOST = 0.6  # of loci
@@ -24,7 +24,7 @@ _PLAIN_NAMES = ("eff", "ea", "test", "cod", "risk", "inc")  # how effect alleles
 
 def sign_cautions(joined: Joined) -> list[Caution]:
     """A misread effect allele turns every sign of one study."""
-    strong_p = min((_COINCIDENCES / len(joined)) ** 0.5, _NOMINAL)
+    strong_p = min((_COINCIDENCES / len(joined)) ** 0.5, NOMINAL)
     strong = [joined.where(j, study.p < strong_p) for j, study in enumerate(joined.studies)]
     opposed = {
         (j, k): evidence

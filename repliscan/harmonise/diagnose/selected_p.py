@@ -54,7 +54,7 @@ def _has_step(p: Floats, stretches: Ints) -> bool:
             continue
         # Neither one block of LD nor rounded p-values may make the step.
         counts = np.unique(stretches[middle:high], return_counts=True)[1]
-        is_spread = min(len(counts), len(np.unique(z[middle:high]))) >= _SCATTERED
+        is_spread = min(len(counts), len(distinct(z[middle:high]))) >= _SCATTERED
         if is_spread and np.minimum(counts, 3 * np.median(counts)).sum() >= needed:
             return True
     return False

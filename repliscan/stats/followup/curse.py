@@ -6,6 +6,7 @@ that none vouches for itself, and a lone lead is corrected only a little.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -36,7 +37,8 @@ class TrueSizes:
     def take(self, leads: Ints) -> "TrueSizes":
         return replace(self, z=self.z[leads], weight=self.weight[leads], mean=self.mean[leads])
 
-    def warily(self) -> "TrueSizes":
+    @cached_property
+    def wary(self) -> "TrueSizes":
         """For a test, which must hold even where the curse is strong and the leads are few."""
         return true_sizes(self.z, self.threshold, self.tested, is_wary=True)
 

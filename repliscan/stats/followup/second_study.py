@@ -17,8 +17,8 @@ import scipy
 
 from repliscan.arrays import Bools, Floats, Ints
 from repliscan.stats.followup.curse import TrueSizes
+from repliscan.stats.numerics.normal import NOMINAL
 
-NOMINAL = 0.05
 RATIOS = 2.0 ** np.arange(-2, 2.1, 0.5)  # κ
 
 _LOG_RATIO_SD = 0.5  # of the prior on κ, which is centred on 1
@@ -96,7 +96,7 @@ class SecondStudy:
 
     @cached_property
     def _wary(self) -> "SecondStudy":
-        return replace(self, sizes=self.sizes.warily()) if self.is_overlap_sure else self
+        return replace(self, sizes=self.sizes.wary) if self.is_overlap_sure else self
 
     def _moments(self, gain: Floats, scatter: float) -> tuple[Floats, Floats]:
         """Of z₂, given z₁ and the class of μ: (leads, classes)."""

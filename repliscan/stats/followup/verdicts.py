@@ -97,9 +97,10 @@ def _on_best_scale(second: SecondStudy, gains: Gains) -> tuple[str | None, Float
         return None, gains.by_se, gains.by_se
     explained = {name: _explained(second, gain) for name, gain in ways.items()}
     best = max(explained, key=lambda name: explained[name].log_evidence)
-    if not _clear_slope(second, ways[best]):  # no effect is seen that could tell the ways apart
+    slopes = {name: _clear_slope(second, gain) for name, gain in ways.items()}
+    if not slopes[best]:  # no effect is seen that could tell the ways apart
         best = min(ways, key=lambda name: float(np.nanmedian(ways[name])))
-    gain, explanation, slope = ways[best], explained[best], _clear_slope(second, ways[best])
+    gain, explanation, slope = ways[best], explained[best], slopes[best]
 
     # Effects that are there, but of a size that no κ allows, are not absent.
     if slope and not RATIOS[0] <= slope <= RATIOS[-1]:
@@ -140,8 +141,7 @@ def _clear_slope(second: SecondStudy, gain: Floats) -> float | None:
     """The second study's z over the expected, for all leads together, if it is clearly above 0."""
     expected = np.nan_to_num(gain * second.sizes.corrected)
     excess = second.z - second.overlap * (second.sizes.z - second.sizes.corrected)
-    if not second.is_signed.all():
-        excess = np.where(second.is_signed, excess, second.z - _MEAN_NULL_SIZE)
+    excess = np.where(second.is_signed, excess, second.z - _MEAN_NULL_SIZE)
     weights = np.minimum(expected, np.median(expected[np.isfinite(gain)]))  # lest one giant decide
     if weights @ excess <= _CLEAR_Z * np.linalg.norm(weights):
         return None

@@ -7,6 +7,9 @@ import scipy
 
 from repliscan.arrays import Floats
 
+NOMINAL = 0.05  # the p of a test on its own
+LEAST_FLOOR = 8.0  # a file may floor p from this |z| up: R's smallest, 2.2e-16, is 8.2
+
 
 def neglog10_p(z: Floats) -> Floats:
     ln_p = scipy.special.log_ndtr(-np.abs(z)) + math.log(2)

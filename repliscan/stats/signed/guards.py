@@ -8,6 +8,7 @@ import scipy
 
 from repliscan.arrays import Floats, Ints
 from repliscan.stats.loci.partition import Partition
+from repliscan.stats.numerics.normal import NOMINAL
 from repliscan.stats.signed.prior import ClassCounts
 from repliscan.stats.signed.scores import UNIT, Scores
 
@@ -15,7 +16,6 @@ _TRUSTED_Z = 6.0
 _TEMPER = 0.25
 _GIANT_Z = 12.0
 _GENOME_WIDE_Z = 5.45  # p = 5 × 10⁻⁸
-_NOMINAL = 0.05
 _SURE = 1e-6  # a q-value
 
 
@@ -31,7 +31,7 @@ def two_stage_qvalues(
     for study in range(scores.n_studies):
         rows, loci = _discoveries(scores.size[study], places)
         p = _replication_p(scores.take(rows), study, background)
-        n_failed = np.count_nonzero(p > _NOMINAL, axis=0)
+        n_failed = np.count_nonzero(p > NOMINAL, axis=0)
         found.append((rows, loci, np.full(len(rows), len(rows)), p.max(axis=0), n_failed))
     rows, loci, k, largest_p, n_failed = map(np.concatenate, zip(*found, strict=True))
     # With two studies those chances sum to α at most. With more they can exceed it, where many
